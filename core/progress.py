@@ -41,6 +41,10 @@ class Progress:
         """The share between two fractions of this one."""
         return replace(self, start=self._overall(start), end=self._overall(end))
 
+    def hidden(self) -> Progress:
+        """For work that has no share of its own: it can be cancelled, and moves no bar."""
+        return replace(self, on_fraction=_ignore)
+
     def each(self, items: Sequence[T]) -> Iterator[T]:
         """Iterate, spreading this share evenly over the items."""
         for done, item in enumerate(items):

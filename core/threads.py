@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from .progress import Progress
@@ -26,9 +28,27 @@ def in_threads(
     work: Callable[[Item], Result], items: Sequence[Item], progress: Progress
 ) -> list[Result]:
     """`work` on each item, the results in the items' order."""
+    with _pool() as pool:
+        return [future.result() for future in progress.each([pool.submit(work, i) for i in items])]
+
+
+def streamed(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """As `in_threads`, for items that are made as they are needed, and too many to hold."""
+    with _pool() as pool:
+        started: deque[Future[Result]] = deque()
+        for item in items:
+            started.append(pool.submit(work, item))
+            if len(started) > MAX_THREADS:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+
+
+@contextmanager
+def _pool() -> Iterator[ThreadPoolExecutor]:
     pool = ThreadPoolExecutor(min(_cores(), MAX_THREADS))
     try:
-        return [future.result() for future in progress.each([pool.submit(work, i) for i in items])]
+        yield pool
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -14,7 +14,7 @@ from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.read import OPTIONS, cloud_from_points, las, read_cloud, thin_scans
 from stemmap.core.read.raster import RasterFile
-from stemmap.core.read.thinning import Thinner
+from stemmap.core.read.thinner import Thinner
 
 
 @pytest.fixture(scope="module")

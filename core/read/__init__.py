@@ -17,7 +17,8 @@ from .diagnose import check_extent
 from .options import OPTIONS
 from .site import Site
 from .sources import fingerprint, scan_files
-from .thinning import Thinner, tally
+from .thinner import Thinner
+from .thinning import sorted_points
 
 __all__ = ["OPTIONS", "cloud_from_points", "fingerprint", "read_cloud", "scan_files", "thin_scans"]
 
@@ -60,8 +61,7 @@ def read_cloud(
 def cloud_from_points(xyz: Array) -> Cloud:
     """The cloud of points held in memory: rows of X, Y and Z in metres."""
     frame = frame_at(xyz.min(axis=0), None)
-    local_m = frame.to_local(xyz)
-    check_extent(local_m.max(axis=0), "the cloud", MAX_AREA_HA)
+    check_extent(frame.to_local(xyz.max(axis=0)), "the cloud", MAX_AREA_HA)
     thinner = Thinner()
-    thinner.add(tally(local_m.T))
+    thinner.add(sorted_points(xyz.T, frame), Progress())
     return thinner.cloud(frame, Progress())

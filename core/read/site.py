@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,13 +14,15 @@ from ..errors import InputError
 from ..frame import Frame
 from ..options import Settings
 from ..progress import Progress
+from ..threads import batches, streamed
 from . import diagnose
 from .crs import choose_crs, choose_intake, nominal_frame, scan_frame, warn_of_scale
 from .options import AUTO, UNITS, UP_AXIS
 from .scan_file import ScanFile
 from .sources import open_scan, scan_files
 from .survey import GAP_M, SAMPLE_POINTS, Survey
-from .thinning import LIMITS_M, STEP_M, Thinner, tally
+from .thinner import Thinner
+from .thinning import CACHED_POINTS, LIMITS_M, STEP_M, sorted_points
 
 # Leaving out some strays may lay bare others.
 STRAY_ROUNDS = 4
@@ -116,32 +117,25 @@ class Site:
     def _pass(self, frame: Frame | None, thinner: Thinner, progress: Progress) -> Survey:
         """Survey the points, and thin them for as long as they fit the frame."""
         survey = Survey(self._nominal.metres_per_unit)
-        next_check = SAMPLE_POINTS
+        pieces = self._surveyed(frame, survey, progress)
+        for points in streamed(lambda xyz: sorted_points(xyz, frame or self._nominal), pieces):
+            thinner.add(points, progress)
+        return survey
 
-        def take(xyz: Array) -> None:
-            nonlocal next_check
-            xyz = self._intake.converted(xyz)
+    def _surveyed(self, frame: Frame | None, survey: Survey, progress: Progress) -> Iterator[Array]:
+        """Adds all points to the survey, and gives those that are worth thinning, in pieces."""
+        next_check = SAMPLE_POINTS
+        for xyz in map(self._intake.converted, each_chunk(self._files, progress)):
             if self._intake.box:
                 xyz = xyz[:, self._intake.keeps(xyz)]
             if not xyz.size:
-                return
+                continue
             survey.add(xyz)
             if frame and self._holds(frame.to_local(survey.corners)):
-                thinner.add(tally(frame.to_local(xyz.T).T))
+                yield from (xyz[:, rows] for rows in batches(xyz.shape[1], CACHED_POINTS))
             elif survey.count >= next_check:
                 next_check = 2 * survey.count
                 self._refuse_early(survey)
-
-        # One chunk is thinned while the next is decoded.
-        with ThreadPoolExecutor(1) as worker:
-            previous: Future[None] | None = None
-            for xyz in each_chunk(self._files, progress):
-                if previous:
-                    previous.result()
-                previous = worker.submit(take, xyz)
-            if previous:
-                previous.result()
-        return survey
 
     def _holds(self, corners_m: Array) -> bool:
         low_m, high_m = corners_m

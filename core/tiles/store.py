@@ -16,18 +16,19 @@ from ..cloud import COLUMN_BITS, COLUMN_M, Cloud
 from ..errors import OutputError
 from ..frame import Frame
 from ..progress import Progress
+from ..read.thinner import STRIP_SHIFT, Thinner
 from ..read.thinning import (
     LOW_HALF,
-    STRIP_SHIFT,
     X_SHIFT,
     Y_SHIFT,
     Tally,
-    Thinner,
     cloud_of,
+    empty_cloud,
     merged,
+    put_means,
 )
+from ..threads import in_threads
 
-TALLY_BYTES = 24
 STRIP_COLUMNS = 2 ** (STRIP_SHIFT - X_SHIFT)
 
 
@@ -39,7 +40,7 @@ class Store(Thinner):
 
     def __init__(self, memory_bytes: float) -> None:
         super().__init__()
-        self._limit_voxels = memory_bytes / TALLY_BYTES
+        self._limit_bytes = memory_bytes
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._runs: dict[int, int] = defaultdict(int)
 
@@ -55,15 +56,16 @@ class Store(Thinner):
             self._folder = tempfile.TemporaryDirectory("", "stemmap-", ignore_cleanup_errors=True)
         return Path(self._folder.name)
 
-    def add(self, chunk: Tally) -> None:
-        super().add(chunk)
-        held = sum(len(keys) for pending in self.strips.values() for keys, _ in pending)
-        if held > self._limit_voxels and self.merge(Progress()) > 0.7 * self._limit_voxels:
-            self._spill()
+    def add(self, points: Array, progress: Progress) -> None:
+        super().add(points, progress)
+        if self.held_bytes > self._limit_bytes:
+            self.merge(progress.hidden())
+            if self.held_bytes > 0.7 * self._limit_bytes:
+                self._spill(progress.hidden())
 
     def area_m2(self) -> float:
-        """Of the box around what is in memory."""
-        tallies = [keys for pending in self.strips.values() for keys, _ in pending]
+        """Of the box around what is in memory, after a `merge`."""
+        tallies = [keys for keys, _ in self.strips.values()]
         last_x = max(keys[-1] >> X_SHIFT for keys in tallies)
         last_y = max((keys >> Y_SHIFT & 2**COLUMN_BITS - 1).max() for keys in tallies)
         return float((last_x + 1) * (last_y + 1) * COLUMN_M**2)
@@ -73,7 +75,7 @@ class Store(Thinner):
 
         The overview has the lowest and the highest voxel of each column, and all the hits.
         """
-        self._spill()
+        self._spill(progress.hidden())
         ends, voxels = [], []
         for strip in progress.each(sorted(self._runs)):
             keys, sums = merged([self._load(strip, run) for run in range(self._runs[strip])])
@@ -89,7 +91,7 @@ class Store(Thinner):
             hits = np.add.reduceat(sums[:, 1] & LOW_HALF, rows)
             ends.append(((keys[rows], sums[rows]), hits.astype(np.uint32)))
         hits = np.concatenate([hits for _, hits in ends])
-        overview = cloud_of([tally for tally, _ in ends], len(hits), frame)
+        overview = cloud_of([tally for tally, _ in ends], frame)
         return replace(overview, hits=hits), np.concatenate(voxels)
 
     def box(self, low: Array, high: Array, frame: Frame, rebased: bool = True) -> Cloud:
@@ -104,26 +106,31 @@ class Store(Thinner):
                 parts.append((strip, first, last - first))
         shift = int(low[0] << X_SHIFT | low[1] << Y_SHIFT) * rebased
 
-        def tallies() -> Iterator[Tally]:
-            for strip, first, counts in parts:
-                rows = expand_ranges(first, counts)
-                keys, sums = (np.load(path, mmap_mode="r") for path in self._paths(strip, 0))
-                yield keys[rows] - shift, sums.take(rows, axis=0)
-
         if rebased:
             x, y = frame.to_map(low * COLUMN_M).tolist()
             frame = replace(frame, origin=(x, y, frame.origin[2]))
-        return cloud_of(tallies(), sum(int(counts.sum()) for *_, counts in parts), frame)
+        first_rows = np.cumsum([0, *(counts.sum() for *_, counts in parts)])
+        cloud = empty_cloud(first_rows[-1], frame)
+
+        def put(at: int) -> None:
+            strip, first, counts = parts[at]
+            rows = expand_ranges(first, counts)
+            keys, sums = (np.load(path, mmap_mode="r") for path in self._paths(strip, 0))
+            put_means((keys[rows] - shift, sums.take(rows, axis=0)), cloud, first_rows[at])
+
+        in_threads(put, range(len(parts)), Progress())
+        return cloud
 
     def each_strip(self, frame: Frame) -> Iterator[Cloud]:
         """All of the cloud, from west to east."""
         for strip in sorted(self._runs):
             keys, sums = self._load(strip, 0)
-            yield cloud_of([(keys, sums)], len(keys), frame)
+            yield cloud_of([(keys, sums)], frame)
 
-    def _spill(self) -> None:
+    def _spill(self, progress: Progress) -> None:
+        self.merge(progress)
         for strip in sorted(self.strips):
-            self._save(strip, merged(self.strips.pop(strip)))
+            self._save(strip, self.strips.pop(strip))
 
     def _save(self, strip: int, tally: Tally) -> None:
         with _faults_named():
