@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, expand_ranges, run_starts
+from .arrays import Array, expand_ranges, repeated, run_ends
 from .frame import Frame
 
 # Fine enough for a 5 cm stem: a voxel's mean lies 0.4 mm inside its bark.
@@ -49,7 +49,7 @@ class Cloud:
     @cached_property
     def column_starts(self) -> Array:
         """Row of the lowest voxel of each occupied column."""
-        return run_starts(self.keys >> LEVEL_BITS)
+        return np.append(0, run_ends(self.keys, LEVEL_BITS) + 1)[:-1]
 
     @property
     def density_per_m2(self) -> float:
@@ -62,7 +62,7 @@ class Cloud:
         first = np.clip(low[:, :2] / COLUMN_M, 0, last_column).astype(np.int64)
         size = np.clip(high[:, :2] / COLUMN_M, 0, last_column).astype(np.int64) - first + 1
         columns = size[:, 0] * size[:, 1]
-        box = np.repeat(np.arange(len(low)), columns)
+        box = repeated(np.arange(len(low)), columns)
         step_x, step_y = np.divmod(expand_ranges(np.zeros_like(columns), columns), size[box, 1])
         column = ((first[box, 0] + step_x) << COLUMN_BITS | first[box, 1] + step_y) << LEVEL_BITS
         bottom, top = (
@@ -75,4 +75,4 @@ class Cloud:
     def in_boxes(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Box number and row of every voxel in each box, and of some around it, box by box."""
         box, starts, counts = self.runs_in_boxes(low, high)
-        return np.repeat(box, counts), expand_ranges(starts, counts)
+        return repeated(box, counts), expand_ranges(starts, counts)

@@ -26,12 +26,18 @@ def _depth_m(edges: Array, xy: Array) -> Array:
 
 def depth_inside_m(cloud: Cloud, xy: Array) -> Array:
     """How far within the scan's edge each position lies; negative outside."""
+    if _rim_edges not in cloud.memo:
+        cloud.memo[_rim_edges] = _rim_edges(cloud)
+    return _depth_m(cloud.memo[_rim_edges], xy)
+
+
+def _rim_edges(cloud: Cloud) -> Array:
     starts = cloud.column_starts
     columns = cloud.xyz[starts, :2].astype(float)
     rim = _depth_m(_edges(columns), columns) < COLUMN_M
     rows = expand_ranges(starts[rim], np.diff(starts, append=len(cloud))[rim])
     sample = cloud.xyz[rows[:: len(rows) // 100_000 + 1], :2]
-    return _depth_m(_edges(np.concatenate([columns[rim], sample])), xy)
+    return _edges(np.concatenate([columns[rim], sample]))
 
 
 def clipped_to_scan(terrain: Grid, cloud: Cloud) -> Grid:

@@ -10,9 +10,12 @@ import numpy as np
 from scipy import ndimage
 
 from .arrays import Array
+from .progress import Progress
+from .threads import batches, in_threads
 
 # Whole millimetres often lie on a cell's edge, where rounding must not decide the cell.
 EDGE_M = 7e-5
+POSITIONS = 2**16  # looked up by one thread at a time
 
 
 @dataclass(frozen=True)
@@ -66,5 +69,9 @@ class Grid:
 
     def at(self, xy: Array) -> Array:
         """Bilinear value at each position; beyond the known cells, the nearest value."""
-        row_column = ((xy[:, :2] - self.corner_m) / self.cell_m - 0.5).T[::-1]
-        return ndimage.map_coordinates(self.filled, row_column, order=1, mode="nearest")
+        if len(xy) > POSITIONS:
+            pieces = [xy[rows] for rows in batches(len(xy), POSITIONS)]
+            return np.concatenate(in_threads(self.at, pieces, Progress()))
+        y_x_m = np.array([xy[:, 1], xy[:, 0]], float) - np.array(self.corner_m)[::-1, None]
+        cells = y_x_m / self.cell_m - 0.5
+        return ndimage.map_coordinates(self.filled, cells, order=1, mode="nearest")

@@ -38,7 +38,9 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
         [(0.5, 0.08), (0.35, 0.05), (0.25, 0.04)]
     ):
         above_m = lows[:, 2] - terrain.at(lows)
-        terrain = with_detail(terrain, lows, _weights(above_m, tolerance_m) * ~echo, reach_m)
+        terrain = with_detail(
+            terrain, lows, above_m, _weights(above_m, tolerance_m) * ~echo, reach_m
+        )
     on_ground = np.abs(lows[:, 2] - terrain.at(lows)) < LAYER_M
     if on_ground.mean() < BARE_SHARE:
         progress.warn(
@@ -157,15 +159,17 @@ def _centred_in_layer(terrain: Grid, cloud: Cloud, columns: Array) -> Grid:
     starts = cloud.column_starts[columns]
     counts = np.diff(cloud.column_starts, append=len(cloud))[columns]
     # A column's ground lies within its first rows; a sample of them is enough.
-    rows = expand_ranges(starts, np.minimum(counts, 1500))
-    rows = rows[:: max(1, len(rows) // (40 * len(columns)))]
-    xyz, hits = cloud.xyz[rows].astype(float), cloud.hits[rows] / cloud.hits[rows].mean()
+    counts = np.minimum(counts, 1500)
+    stride = max(1, int(counts.sum()) // (40 * len(columns)))
+    skipped = (counts - np.cumsum(counts)) % stride
+    rows = expand_ranges(starts + skipped, -((skipped - counts) // stride), stride)
+    xyz, hits = cloud.xyz.take(rows, axis=0).astype(float), cloud.hits[rows]
     near = np.abs(xyz[:, 2] - terrain.at(xyz)) < 3 * LAYER_M
-    xyz, hits = xyz[near], np.sqrt(hits[near])
+    xyz, hits = xyz[near], np.sqrt(hits[near] / hits.mean())
     for reach_m in (CELL_M, CELL_M / 2):
         above_m = xyz[:, 2] - terrain.at(xyz)
         weights = hits * np.maximum(1 - (above_m / LAYER_M) ** 2, 0) ** 2
-        terrain = with_detail(terrain, xyz, weights / 3, reach_m)
+        terrain = with_detail(terrain, xyz, above_m, weights / 3, reach_m)
     return terrain
 
 

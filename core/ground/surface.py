@@ -56,9 +56,9 @@ def _differences(size: int, order: int) -> sparse.csr_matrix:
     return operator
 
 
-def with_detail(surface: Grid, xyz: Array, weights: Array, reach_m: float) -> Grid:
+def with_detail(surface: Grid, xy: Array, above_m: Array, weights: Array, reach_m: float) -> Grid:
     """The surface moved to the mean of the points around each cell; unmoved far from any."""
-    cells = np.ravel_multi_index(surface.cells(xyz), surface.values.shape)
+    cells = np.ravel_multi_index(surface.cells(xy), surface.values.shape)
 
     def blurred(values: Array) -> Array:
         sums = np.bincount(cells, values, surface.values.size).reshape(surface.values.shape)
@@ -66,6 +66,6 @@ def with_detail(surface: Grid, xyz: Array, weights: Array, reach_m: float) -> Gr
             sums.astype(float), reach_m / surface.cell_m, mode="constant"
         )
 
-    offsets = blurred(weights * (xyz[:, 2] - surface.at(xyz)))
+    offsets = blurred(weights * above_m)
     one_point = surface.cell_m**2 / (2 * np.pi * reach_m**2)
     return surface.with_values(surface.values + offsets / (blurred(weights) + 0.2 * one_point))

@@ -19,6 +19,9 @@ def crown_outlines(
     rings, area_m2 = [], np.full(len(tree_id), np.nan)
     for row in np.flatnonzero(np.diff(bounds)):
         points = xy[order[bounds[row] : bounds[row + 1]]]
+        # The square gives even one point a hull; only the corners need it all round.
+        corners = ConvexHull(np.vstack([points, points[0] + square / 1000])).vertices
+        points = points[np.where(corners < len(points), corners, 0)]
         hull = ConvexHull((points[:, None] + square).reshape(-1, 2))
         rings.append(hull.points[hull.vertices])
         area_m2[row] = hull.volume

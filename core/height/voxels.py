@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, run_starts
+from ..arrays import Array, run_ends
 from ..cloud import COLUMN_M, Cloud
 from ..grid import Grid
+from .paths import nearest_sources
 
 VOXEL_M = COLUMN_M
 NEIGHBOURS = 8
@@ -27,16 +27,17 @@ class Vegetation:
     fill: Array
     tree: cKDTree
     links: sparse.csr_matrix
+    attached: Array  # whether it has at least two others within `WIDEST_GAP_M`
 
     @classmethod
     def of(cls, cloud: Cloud, terrain: Grid) -> Vegetation:
         """The voxels above the herbs that have a neighbour."""
-        starts = run_starts(cloud.keys >> 4)
-        fill = np.diff(starts, append=len(cloud))
-        xyz = cloud.xyz[starts + fill - 1].astype(float)
+        ends = run_ends(cloud.keys, 4)
+        fill = np.diff(ends, prepend=-1)
+        xyz = cloud.xyz.take(ends, axis=0).astype(float)
         above = xyz[:, 2] - terrain.at(xyz) > LOWEST_M
         xyz, fill = xyz[above], fill[above]
-        tree = cKDTree(xyz, balanced_tree=False)
+        tree = cKDTree(xyz, balanced_tree=False, compact_nodes=False)
         gap_m, other = tree.query(
             xyz, range(2, NEIGHBOURS + 2), distance_upper_bound=WIDEST_GAP_M, workers=-1
         )
@@ -45,12 +46,7 @@ class Vegetation:
         cost = gap_m[linked] * np.maximum(gap_m[linked] / VOXEL_M, 1) + 1e-6
         rows = np.concatenate([[0], np.cumsum(linked.sum(axis=1))])
         links = sparse.csr_matrix((cost, other[linked], rows), shape=(len(xyz), len(xyz)))
-        return cls(xyz, fill, tree, links)
-
-    @property
-    def attached(self) -> Array:
-        """Which voxels have at least two others within `WIDEST_GAP_M`."""
-        return np.diff(self.links.indptr) > 1
+        return cls(xyz, fill, tree, links.maximum(links.T), np.diff(rows) > 1)
 
     def owners(self, lines: list[Array], reach_m: Array) -> tuple[Array, Array]:
         """For each voxel, the line (rows of XYZ) that the shortest path leads to, and its cost.
@@ -69,7 +65,5 @@ class Vegetation:
         if not len(sources):
             return owner, np.full(len(self.xyz), np.inf)
         owner[sources] = line[nearest[sources]]
-        cost, _, source = csgraph.dijkstra(
-            self.links, directed=False, indices=sources, return_predecessors=True, min_only=True
-        )
+        source, cost = nearest_sources(self.links, sources, VOXEL_M)
         return np.where(source >= 0, owner[np.maximum(source, 0)], -1), cost

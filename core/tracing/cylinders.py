@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, inverses
 from . import bark
 from .slabs import Axes, Slabs
 
@@ -48,13 +48,14 @@ def circle_scores(offset: Array, centres: Array, radii_m: Array, scatter_m: Arra
 
     Of two circles through the same points the smaller wins: a wide one can ride on a thin stem.
     """
+    assert offset.shape[1] < 256, "the counts are bytes"
     points = np.stack([offset.real, offset.imag, np.abs(offset) ** 2, np.ones_like(offset.real)], 1)
     trials = [-2 * centres.real, -2 * centres.imag, np.ones(centres.shape), np.abs(centres) ** 2]
     squared = np.stack(trials, axis=2).astype(np.float32) @ points
 
     def within(distance_m: Array) -> Array:
         limit = (np.maximum(distance_m, 0) ** 2).astype(np.float32)[..., None]
-        return (squared < limit).sum(axis=2, dtype=np.int16)
+        return (squared < limit).view(np.uint8).sum(axis=2, dtype=np.uint8).astype(np.int16)
 
     shell_m = bark.SHELL_SIGMAS * scatter_m
     inside, to_outer = within(radii_m - shell_m), within(radii_m + shell_m)
@@ -82,7 +83,7 @@ def fit_cylinders(
     prior = np.zeros((len(expected), 5))
     prior[:, 4] = expected.radius_m
     state = np.column_stack([start[0].real, start[0].imag, prior[:, 2:4], start[1]])
-    prior_information = np.linalg.inv(covariance)
+    prior_information = inverses(covariance)
     usual_scatter_m = scatter_m
     scatter_m = 1.3 * scatter_m
     for _ in range(iterations):
@@ -98,7 +99,7 @@ def fit_cylinders(
         columns = [x, y, x * slabs.rise_m, y * slabs.rise_m, np.ones_like(x), residual_m]
         design = np.stack(columns, axis=1)
         normal = (design * weights[:, None]) @ design.transpose(0, 2, 1) / variance[:, None, None]
-        covariance = np.linalg.inv(normal[:, :5, :5] + prior_information)
+        covariance = inverses(normal[:, :5, :5] + prior_information)
         pull = normal[:, :5, 5:] + prior_information @ (prior - state)[..., None]
         state = state + (covariance @ pull)[..., 0]
         state[:, 4] = np.clip(state[:, 4], MIN_RADIUS_M, MAX_RADIUS_M)

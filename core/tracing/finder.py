@@ -21,6 +21,7 @@ from .rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
 from .shape import fit_shapes
 from .starts import NOISIEST_M, first_cylinders
+from .stature import with_taper_height
 from .trace import Trace, Tracing, Track
 
 USUAL_NOISE_M = 0.01
@@ -98,7 +99,8 @@ def _traces_from(
     for index, thin in refits(partial(thinner_guess, noise_m=noise_m), progress.part(0.9, 0.97)):
         traces[index] = likelier(traces[index], thin)
     traces = [trace for trace in traces if is_wood(trace, noise_m, vouched)]
-    return with_breaks(cloud, taped(cloud, traces, noise_m, progress.part(0.97, 1)))
+    traces = with_breaks(cloud, taped(cloud, traces, noise_m, progress.part(0.97, 1)))
+    return in_threads(with_taper_height, traces, progress.part(1, 1))
 
 
 def _noise_m(cloud: Cloud, seeds: Seeds) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull, cKDTree
 
-from ..arrays import Array
+from ..arrays import Array, expand_ranges
 from ..cloud import Cloud
 from ..progress import Progress
 from .slabs import FAR_M, cut_slabs
@@ -70,16 +70,8 @@ def _wall(
         apart_m = np.abs(offset + axes.xy[0] - other.centre_at(axes.z_m))
         offset = offset[apart_m > other.axes.radius_m[at] + 3 * other.scatter_m[at]]
     sector = np.rint(np.angle(offset) / ANGLES[1]).astype(int) % len(ANGLES)
-    wall_m, thick_m = np.full(len(ANGLES), np.nan), ROUNDED * radius_m + 3 * noise_m
-    for index in np.flatnonzero(np.bincount(sector) >= 3):
-        distances_m = np.sort(np.abs(offset[sector == index]))
-        # The innermost run of points; the first may be a stray.
-        run = distances_m[1:][
-            : 1 + np.argmax(np.diff(distances_m[1:], append=np.inf) > thick_m / 2)
-        ]
-        if len(run) >= max(2, len(distances_m) / 2):
-            # A twig carries the run outwards, so only a wall's thickness of it counts.
-            wall_m[index] = np.median(run[run < run[0] + thick_m])
+    thick_m = ROUNDED * radius_m + 3 * noise_m
+    wall_m = _innermost_m(sector, np.abs(offset), thick_m)
     wall_m[~_longest_unbroken(wall_m, thick_m + 0.25 * np.nan_to_num(wall_m))] = np.nan
 
     known = np.isfinite(wall_m)
@@ -96,6 +88,22 @@ def _wall(
     bare = known & (on_circle < 0.15 * filled) & (on_circle < 0.15 * np.median(filled[known]))
     fluted = smooth and shared_m2 > least_m**2 and bare.sum() > MIN_BARE * known.sum()
     return wall_m if fluted else None
+
+
+def _innermost_m(sector: Array, distance_m: Array, thick_m: float) -> Array:
+    """In each sector, the distance of the innermost run of points, if that holds most of them."""
+    counts = np.bincount(sector, minlength=len(ANGLES))
+    order = np.lexsort((distance_m, sector))
+    table_m = np.full((len(ANGLES), counts.max() + 3), FAR_M, distance_m.dtype)
+    table_m[sector[order], expand_ranges(np.zeros_like(counts), counts)] = distance_m[order]
+    table_m = table_m[:, 1:]  # the first may be a stray
+    length = 1 + np.argmax(np.diff(table_m, axis=1) > thick_m / 2, axis=1)
+    # A twig carries the run outwards, so only a wall's thickness of it counts.
+    within = np.minimum((table_m < table_m[:, :1] + thick_m).sum(axis=1), length)
+    middle_m = np.take_along_axis(table_m, np.column_stack([within - 1, within]) // 2, axis=1)
+    return np.where(
+        length >= np.maximum(2, counts / 2), middle_m.mean(axis=1).astype(float), np.nan
+    )
 
 
 def _alike(wall_m: Array, other_m: Array | None) -> bool:

@@ -88,32 +88,48 @@ def _occupancy(cloud: Cloud, terrain: Grid, progress: Progress) -> Array:
     occupied = np.zeros((SLABS * LAYERS, rows, columns), np.uint8)
     cells = Grid(np.empty((rows, columns), bool), CELL_M)
     ground_m = terrain.at(cells.centres()).astype(np.float32) + np.float32(LOWEST_M)
-    for start in progress.each(range(0, len(cloud), 500_000)):
-        xyz = cloud.xyz[start : start + 500_000]
+
+    def mark(voxels: slice) -> None:
+        xyz = cloud.xyz[voxels]
         row, column = cells.cells(xyz)
         cell = row * columns + column
-        layer = (xyz[:, 2] - ground_m[cell]) / np.float32(LAYER_M)
-        inside = (layer >= 0) & (layer < len(occupied))
-        occupied.reshape(len(occupied), -1)[layer[inside].astype(np.intp), cell[inside]] = 1
+        layer = (xyz[:, 2] - ground_m.take(cell)) / np.float32(LAYER_M)
+        inside = np.flatnonzero((layer >= 0) & (layer < len(occupied)))
+        occupied.ravel()[layer[inside].astype(np.intp) * len(ground_m) + cell[inside]] = 1
+
+    in_threads(mark, batches(len(cloud), 100_000), progress)
     return occupied
+
+
+def _flat_shifts(width: int) -> Array:
+    """For each slope and layer, how far along the flattened, padded layer a cell's line lies."""
+    return (_SHIFT_Y + _MARGIN) * width + _SHIFT_X + _MARGIN
 
 
 def _best_counts(padded: Array) -> Array:
     """The most occupied cells on any line through each cell. The padding moves to the far side."""
     width = padded.shape[2]
     layers = padded.reshape(LAYERS, -1)
-    shifts = ((_SHIFT_Y + _MARGIN) * width + _SHIFT_X + _MARGIN).tolist()
+    shifts = _flat_shifts(width).tolist()
     best = np.zeros(layers.shape[1], np.uint8)
     cells = len(best) - 2 * _MARGIN * (width + 1)
+    # A count fits in four bits, so the far half of the cells rides in the near half's upper bits.
+    half = -(-cells // 2)
+    layers = layers[:, : half - cells + len(best)] | layers[:, cells - half :] << 4
     # Flat pieces that stay in the processor's cache are several times faster than whole layers.
-    for piece in batches(cells, 2**17):
-        size, most = piece.stop - piece.start, best[piece]
-        window, count = list(layers[:, piece.start :]), np.empty(size, np.uint8)
+    for piece in batches(half, 2**17):
+        size, window = piece.stop - piece.start, list(layers[:, piece.start :])
+        count, near, far = np.zeros((3, size), np.uint8)
         for line in shifts:
-            count[:] = 0
-            for layer, shift in zip(window, line, strict=True):
-                count += layer[shift : shift + size]
-            np.maximum(most, count, out=most)
+            first, second, *rest = (
+                layer[shift : shift + size] for layer, shift in zip(window, line, strict=True)
+            )
+            np.add(first, second, out=count)
+            for layer in rest:
+                count += layer
+            np.maximum(far, count, out=far)
+            np.maximum(near, count & 15, out=near)
+        best[piece], best[cells - half :][piece] = near, far >> 4
     return best.reshape(-1, width)
 
 
@@ -136,8 +152,9 @@ def _slab_seeds(slab: Array, first_layer: int, scale: int) -> tuple[Array, ...]:
 
     # Lines that cross a stem's face askew count as many cells as the true one; their mean is true.
     counts = np.zeros((len(row), len(SLOPES)), np.float32)
-    for layer, x, y in zip(padded, _SHIFT_X.T + _MARGIN, _SHIFT_Y.T + _MARGIN, strict=True):
-        counts += layer[row[:, None] + y, column[:, None] + x]
+    width = padded.shape[2]
+    for layer, shifts in zip(padded, _flat_shifts(width).T, strict=True):
+        counts += layer.take((row * width + column)[:, None] + shifts)
     votes = np.exp(2 * (counts - LAYERS))
     slope = (votes * SLOPES).sum(axis=1) / votes.sum(axis=1)
     xy = (column + 0.5 + 1j * (row + 0.5)) * CELL_M * scale

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, expand_ranges, repeated
 from ..cloud import Cloud
 
 FAR_M = 100.0  # where the padding lies
@@ -74,14 +74,18 @@ def cut_slabs(cloud: Cloud, axes: Axes, half_m: Array | float, reach_m: Array, s
     centre = np.column_stack([axes.xy.real, axes.xy.imag, axes.z_m])
     drift_m = np.abs([axes.slope.real, axes.slope.imag]) * half_m
     extent = np.column_stack([*(drift_m + level_reach_m), half_m])
-    piece, rows, stride = _sample_boxes(cloud, centre - extent, centre + extent, 8 * size)
+    sizes, rows, stride = _sample_boxes(cloud, centre - extent, centre + extent, 8 * size)
 
-    xyz = cloud.xyz.take(rows, axis=0) - centre.astype(np.float32).take(piece, axis=0)
-    slope = axes.slope.astype(np.complex64)[piece]
-    x, y = xyz[:, 0] - slope.real * xyz[:, 2], xyz[:, 1] - slope.imag * xyz[:, 2]
-    near = np.flatnonzero(x * x + y * y < (level_reach_m**2).astype(np.float32)[piece])
+    piece = repeated(np.arange(len(axes)), sizes)
+    own = np.column_stack([centre, axes.slope.real, axes.slope.imag, level_reach_m**2])
+    own_x, own_y, own_z, slope_x, slope_y, reach_m2 = own.T.astype(np.float32, order="C")
+    xyz = cloud.xyz.take(rows, axis=0)
+    z = xyz[:, 2] - own_z.take(piece)
+    x = xyz[:, 0] - own_x.take(piece) - slope_x.take(piece) * z
+    y = xyz[:, 1] - own_y.take(piece) - slope_y.take(piece) * z
+    near = np.flatnonzero(x * x + y * y < reach_m2.take(piece))
 
-    counts = np.bincount(piece[near], minlength=len(axes))
+    counts = np.diff(np.searchsorted(near, np.cumsum(sizes)), prepend=0)
     width = int(np.clip(counts.max(initial=0), 4, size))
     slots = np.arange(width)
     valid = slots < counts[:, None]
@@ -90,18 +94,19 @@ def cut_slabs(cloud: Cloud, axes: Axes, half_m: Array | float, reach_m: Array, s
     offset = np.zeros(valid.shape, np.complex64)
     rise_m, hits = np.zeros((2, *valid.shape), np.float32)
     offset.real[valid], offset.imag[valid] = x[picks], y[picks]
-    rise_m[valid], hits[valid] = xyz[picks, 2], cloud.hits[rows[picks]]
+    rise_m[valid], hits[valid] = z[picks], cloud.hits[rows[picks]]
     offset = across_axis(offset, axes.slope.astype(np.complex64)[:, None])
     offset[~valid] = FAR_M
     return Slabs(offset, rise_m, hits, half_m, width / spans / stride)
 
 
 def _sample_boxes(cloud: Cloud, low: Array, high: Array, enough: int) -> tuple[Array, Array, Array]:
-    """Every n-th row of each box, so that a thick, dense stem costs no more than another."""
+    """Every n-th row of each box, so that a thick, dense stem costs no more than another.
+
+    Gives the number taken from each box, their rows, and each box's n.
+    """
     box, starts, counts = cloud.runs_in_boxes(low, high)
     stride = np.bincount(box, counts, len(low)).astype(np.int64) // enough + 1
     counts = -(-counts // stride[box])
     sizes = np.bincount(box, counts, len(low)).astype(np.int64)
-    piece = np.repeat(np.arange(len(low)), sizes)
-    before = (np.cumsum(counts) - counts) * stride[box]
-    return piece, np.repeat(starts - before, counts) + np.arange(len(piece)) * stride[piece], stride
+    return sizes, expand_ranges(starts, counts, stride[box]), stride

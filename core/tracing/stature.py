@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,16 +18,21 @@ ABOVE_SWELL_M = 1.2
 STAND_SPREAD = 0.12
 
 
+def with_taper_height(trace: Trace) -> Trace:
+    """The trace, with its `taper_height`."""
+    return replace(trace, taper_height=_taper_height(trace))
+
+
 def taper_heights(traces: Sequence[Trace]) -> tuple[Array, Array]:
     """The height at which each stem's taper runs out, and the standard deviation of its log."""
-    estimates = np.array([_taper_height(trace) for trace in traces]).reshape(-1, 2)
+    estimates = np.array([trace.taper_height for trace in traces]).reshape(-1, 2)
     return estimates[:, 0], estimates[:, 1]
 
 
 def _taper_height(trace: Trace) -> tuple[float, float]:
     rows = trace.measured & (trace.height_m > ABOVE_SWELL_M)
     heights_m = (trace.height_m[-1] + 0.25) * np.geomspace(1, 16, 140)
-    # Heights run from 30 to 200 times the diameter.
+    # A loose prior: 15 m for a DBH of 20 cm, within a factor of 1.6.
     odds = -0.5 * (np.log(heights_m / (1.3 + 0.9 * trace.dbh_cm**0.9)) / 0.5) ** 2
     odds = odds + FORM_ODDS[:, None]
     if rows.sum() >= 3:

@@ -106,6 +106,8 @@ class Trace:
     n_points: Array
     irregular: Mapping[int, tuple[Array, float]] = field(default_factory=dict)
     break_m: float | None = None  # the height at which a snag ends
+    # Where the taper runs out, and the standard deviation of that height's log.
+    taper_height: tuple[float, float] = (np.nan, np.nan)
 
     @property
     def height_m(self) -> Array:
