@@ -29,7 +29,6 @@ CACHED_POINTS = 2**17  # this many at a time stay in the processor's cache
 # Sorted voxel keys, and for each two integers of two sums: steps in X and Y; in Z, and the count.
 Tally = tuple[Array, Array]
 
-_STEP_BITS = np.uint64(STEP_BITS)
 _STEPS = np.arange(2**STEP_BITS, dtype=np.int64)
 _SUMMANDS = np.column_stack([_STEPS >> 8 << 32 | _STEPS >> 4 & 15, (_STEPS & 15) << 32 | 1])
 
@@ -37,7 +36,10 @@ _SUMMANDS = np.column_stack([_STEPS >> 8 << 32 | _STEPS >> 4 & 15, (_STEPS & 15)
 def sorted_points(xyz: Array, frame: Frame) -> Array:
     """Points (3 by N, on the map, within `LIMITS_M` of the origin), one integer each, by voxel."""
     points = _packed(xyz, frame)
-    points.sort(kind="stable")  # gains from the runs in which scanners write
+    # numpy sorts 16 bits by counting, so digit by digit is faster than all 64 at once.
+    for shift in range(STEP_BITS, int(points.max()).bit_length(), 16):
+        digits = (points >> np.uint64(shift)).astype(np.uint16)
+        points = points.take(np.argsort(digits, kind="stable"))
     return points
 
 
@@ -61,14 +63,20 @@ def _steps(coordinate: Array, origin: float, metres_per_unit: float) -> Array:
 def tally(runs: Sequence[Array]) -> Tally:
     """Sum some runs of `sorted_points` by voxel."""
     points = np.concatenate(runs)
-    points.sort(kind="stable")  # merges the runs
-    cuts = np.searchsorted(points, points[::CACHED_POINTS] >> _STEP_BITS << _STEP_BITS)
-    keys, sums = zip(*map(_sums, np.split(points, np.unique(cuts)[1:])), strict=True)
+    keys = _keys(points)
+    order = np.argsort(keys, kind="stable")  # merges the runs
+    # Cut between voxels, into pieces that stay in the cache.
+    cuts = np.unique(np.searchsorted(keys, keys[order[::CACHED_POINTS]], sorter=order))
+    keys, sums = zip(*(_sums(points.take(rows)) for rows in np.split(order, cuts[1:])), strict=True)
     return np.concatenate(keys), np.concatenate(sums)
 
 
+def _keys(points: Array) -> Array:
+    return (points >> np.uint64(STEP_BITS)).view(np.int64)
+
+
 def _sums(points: Array) -> Tally:
-    keys = (points >> _STEP_BITS).view(np.int64)
+    keys = _keys(points)
     starts = run_starts(keys)
     summands = _SUMMANDS.take(points.view(np.int64) & 2**STEP_BITS - 1, axis=0)
     return keys[starts], np.add.reduceat(summands, starts)
