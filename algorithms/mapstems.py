@@ -21,6 +21,7 @@ class MapStems(ScanAlgorithm):
     NAME = "mapstems"
     TITLE = "Map stems"
     GROUP = Group.MAP
+    HAS_NEXT_STAGE = False
     TAGS = ("inventory", "stem map", "dbh", "height", "volume")
     HELP = (
         "Turns a terrestrial or handheld laser scan into a stem map: a point for each tree, with "

@@ -15,6 +15,7 @@ from .support.stems_input import GivenStems
 class TreeHeights(ScanAlgorithm):
     NAME = "treeheights"
     TITLE = "5 Measure tree heights"
+    HAS_NEXT_STAGE = False
     TAGS = ("crown", "canopy", "top", "chm", "dsm", "watershed")
     HELP = (
         "Finds the top and the crown of each stem's tree, and models the canopy's surface.\n\n"

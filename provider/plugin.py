@@ -32,6 +32,7 @@ class StemMapPlugin:
             self._tell(obstacle)
             return
         # Not at the top: these import what `_obstacle` looks for.
+        from ..algorithms.support.handover import profile_handover
         from ..algorithms.support.packages import packages_folder, use_packages
         from .bundled import BUNDLED, use_bundled_laspy
         from .provider import StemMapProvider
@@ -39,6 +40,7 @@ class StemMapPlugin:
         self._import_paths = {str(BUNDLED), str(packages_folder())}
         use_packages()
         use_bundled_laspy()
+        profile_handover().tidy()
         if self._translator.load(
             QLocale(QgsApplication.locale()), "stemmap", "_", str(TRANSLATIONS)
         ):

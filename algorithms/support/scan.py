@@ -16,6 +16,7 @@ from ...core.results import Results, made
 from ...core.steps import ground_step
 from ...core.tiles.area import Step
 from ...core.write.las import check_cloud_name, write_labelled
+from .handover import needed_handover
 from .raster_input import raster_file
 from .run import Run
 from .scan_input import ScanInput, scan_input
@@ -33,7 +34,12 @@ class Scan:
             check_cloud_name(self._labelled)
         measuring = run.progress.part(0, 0.6 if self._labelled else 0.98)
         self.area = read_or_recall(
-            [self.input.path], run.crs() or self.input.crs_wkt, run.settings, measuring.part(0, 0.3)
+            [self.input.path],
+            run.crs() or self.input.crs_wkt,
+            run.settings,
+            measuring.part(0, 0.3),
+            needed_handover(),
+            run.algorithm.HAS_NEXT_STAGE,
         )
         self.cloud, self.frame = self.area.cloud, self.area.cloud.frame
         self.progress: Progress = measuring.part(0.3, 1)

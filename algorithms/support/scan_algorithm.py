@@ -21,6 +21,7 @@ class ScanAlgorithm(Algorithm):
     """An algorithm whose INPUT is a scan."""
 
     GROUP = Group.STAGES
+    HAS_NEXT_STAGE = True
 
     def add_scan(self) -> None:
         """Add INPUT, and the parameters that say how to take its coordinates."""

@@ -67,8 +67,9 @@ def tally(runs: Sequence[Array]) -> Tally:
     order = np.argsort(keys, kind="stable")  # merges the runs
     # Cut between voxels, into pieces that stay in the cache.
     cuts = np.unique(np.searchsorted(keys, keys[order[::CACHED_POINTS]], sorter=order))
-    keys, sums = zip(*(_sums(points.take(rows)) for rows in np.split(order, cuts[1:])), strict=True)
-    return np.concatenate(keys), np.concatenate(sums)
+    pieces = [_sums(points.take(rows)) for rows in np.split(order, cuts[1:])]
+    keys, sums = map(np.concatenate, zip(*pieces, strict=True))
+    return keys, sums
 
 
 def _keys(points: Array) -> Array:

@@ -1,0 +1,77 @@
+"""Calls of qgis_process hand the thinned scan on, but never a stale or damaged one."""
+
+import os
+
+import numpy as np
+import pytest
+
+from fresh_profile import FreshProfile
+from scans import columns, save_scan, slope_points
+from stemmap.core import recent
+from stemmap.core.handover import Handover
+from stemmap.core.options import Settings
+from stemmap.core.progress import Progress
+from stemmap.core.tiles.area import READING_OPTIONS
+
+
+def read_anew(path, folder, **given):
+    """As a new process does."""
+    recent.forget()
+    progress, settings = Progress(), Settings(READING_OPTIONS, given)
+    area = recent.read_or_recall([path], None, settings, progress, Handover(folder), True)
+    return area.cloud, progress.warnings
+
+
+def spoil_unnoticed(path):
+    state = path.stat()
+    path.write_bytes(bytes(state.st_size))
+    os.utime(path, ns=(state.st_atime_ns, state.st_mtime_ns))
+
+
+def test_the_cloud_its_frame_and_its_warnings_come_back(tmp_path):
+    points = slope_points()
+    scan = save_scan(tmp_path / "a.las", np.vstack([points, points[0] + 900]), "EPSG:32633")
+    first, warnings = read_anew(scan, tmp_path / "cache", units="ft")
+    spoil_unnoticed(scan)
+    second, repeated = read_anew(scan, tmp_path / "cache", units="ft")
+    assert first.frame.intake.box and second.frame == first.frame
+    assert "stray" in warnings[0] and repeated == warnings
+    for name in ("xyz", "hits", "keys"):
+        np.testing.assert_array_equal(getattr(second, name), getattr(first, name))
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b[:-500], lambda b: b[:9000] + b"wrong" + b[9005:]]
+)
+def test_a_damaged_cache_is_passed_over(tmp_path, damage):
+    scan = save_scan(tmp_path / "a.las", slope_points())
+    first, _ = read_anew(scan, tmp_path / "cache")
+    [left] = (tmp_path / "cache").iterdir()
+    left.write_bytes(damage(left.read_bytes()))
+    np.testing.assert_array_equal(read_anew(scan, tmp_path / "cache")[0].xyz, first.xyz)
+
+
+def test_a_changed_scan_is_read_again_and_few_are_kept_for_long(tmp_path):
+    folder = tmp_path / "cache"
+    for count in (300, 400, 500):
+        scan = save_scan(tmp_path / "a.las", slope_points(count))
+        assert read_anew(scan, folder)[0].point_count == count
+    older, newer = folder.iterdir()
+    os.utime(older, (1, 1))
+    Handover(folder).tidy()
+    assert list(folder.iterdir()) == [newer]
+    assert read_anew(scan, newer / "not a folder")[0].point_count == 500
+
+
+def test_a_chain_of_qgis_process_reads_once_and_leaves_nothing(
+    plugin_zip, demo_plot, demo_map, tmp_path
+):
+    profile = FreshProfile(tmp_path / "home", plugin_zip)
+    scan = save_scan(tmp_path / "a.las", demo_plot.xyz, "EPSG:32633")
+    stems, trees = tmp_path / "stems.gpkg", tmp_path / "trees.gpkg"
+    profile.run("detectstems", INPUT=scan, OUTPUT=stems)
+    spoil_unnoticed(scan)
+    profile.run("treeheights", INPUT=scan, STEMS=stems, OUTPUT=trees)
+    expected = columns(demo_map["OUTPUT"])["height_m"]
+    assert columns(trees)["height_m"] == pytest.approx(expected, abs=0.02)
+    assert not list((tmp_path / "home").rglob("*.npz"))
