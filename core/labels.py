@@ -10,10 +10,10 @@ from scipy.spatial import cKDTree
 from .arrays import Array
 from .grid import Grid
 from .ground import GROUND_M
+from .plane import across_axis, as_complex
 from .records import Canopy, Stems
 from .stem_points import THINNING_SHIFT_M
 from .tracing.bark import SHELL_SIGMAS
-from .tracing.slabs import across_axis
 from .tracing.trace import ANGLES, LOBES, STEP_M, Trace
 
 
@@ -61,9 +61,7 @@ def _on_stem(xyz: Array, search: cKDTree, trace: Trace) -> Array:
     rows = rows[xyz[rows, 2] < axes.z_m[-1] + STEP_M / 2]
     z_m = xyz[rows, 2]
     section = np.clip(np.rint((z_m - axes.z_m[0]) / STEP_M), 0, len(axes) - 1).astype(int)
-    offset = across_axis(
-        xyz[rows, 0] + 1j * xyz[rows, 1] - trace.centre_at(z_m), axes.slope[section]
-    )
+    offset = across_axis(as_complex(xyz[rows]) - trace.centre_at(z_m), axes.slope[section])
     waves = np.exp(-1j * np.outer(np.angle(offset), LOBES))
     radius_m = np.interp(z_m, axes.z_m, axes.radius_m)
     radius_m += (waves * trace.lobes_m[section]).real.sum(axis=1)

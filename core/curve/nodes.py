@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..plane import across_axis, as_complex
 from ..progress import Progress
-from ..published.circles import Circle, across, least_squares_circle, plane
+from ..published.circles import Circle, least_squares_circle
 from ..published.lean import centre_line
 from ..published.voxels import group_means
 
@@ -49,7 +50,8 @@ class Stem:
         self._axis = np.array([self._slope.real, self._slope.imag, 1]) / np.hypot(
             1, abs(self._slope)
         )
-        self._xy, self._along_m = across(plane(local), local[:, 2], self._slope), local @ self._axis
+        self._xy = across_axis(as_complex(local) - self._slope * local[:, 2], self._slope)
+        self._along_m = local @ self._axis
         self._slice = np.floor(self._along_m / rules.slice_m).astype(int)
         self._nodes: dict[int, Circle] = {}
         self._refit(self.taken)

@@ -9,10 +9,11 @@ import numpy as np
 from ..cloud import Cloud
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Option, Settings
+from ..plane import as_complex
 from ..progress import Progress
 from ..published import isolation
 from ..published.bark import NOT_FOUND, PULL_M
-from ..published.circles import height_at, plane
+from ..published.circles import height_at
 from ..published.spacing import SCALE_TO_SPACING, Spacing
 from ..records import Curves, Stems
 from ..stem_points import stem_points
@@ -94,7 +95,7 @@ def measure(
     profiles: list[Profile | str] = []
     stem_rows, owners = [np.zeros(0, np.intp)], [np.zeros(0, np.int64)]
     isolated = isolation.isolated_rows(cloud, terrain, stems.xyz[:, :2], settings, progress)
-    for rows, near, tree_id in zip(isolated, plane(stems.xyz), stems.tree_id, strict=True):
+    for rows, near, tree_id in zip(isolated, as_complex(stems.xyz), stems.tree_id, strict=True):
         xyz, hits = cloud.xyz[rows].astype(float), cloud.hits[rows]
         segment = grow_segments(xyz, hits, rules, progress)
         profile: Profile | str = NOT_FOUND

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..plane import as_complex
 from ..published.bark import NOT_FOUND, are_repeats
-from ..published.circles import Circle, plane
+from ..published.circles import Circle
 from ..published.lean import butt_lean, centre_line
 from ..records import Curves, Stems
 from .volume import stem_volume_m3, sweep_cm
@@ -46,7 +47,7 @@ def recorded(
         np.array([c.centre for c in breasts]),
         np.array([c.radius_m for c in breasts]),
     )
-    repeats = are_repeats(centres, radii_m, np.abs(centres - plane(stems.xyz)))
+    repeats = are_repeats(centres, radii_m, np.abs(centres - as_complex(stems.xyz)))
     numbers = np.full((len(TREE_FIELDS), len(stems)), np.nan)
     notes: list[list[str]] = [[] for _ in profiles]
     sections = []

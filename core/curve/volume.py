@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..plane import as_rows
 
 TOP_FORM = 0.7  # between a paraboloid (0.5) and a cone (1)
 LOG_M = 6.0
@@ -27,6 +28,6 @@ def sweep_cm(height_m: Array, xy: Array) -> float:
     log = height_m <= LOG_M
     if log.sum() < 4 or np.ptp(height_m[log]) < LOG_M / 2:
         return np.nan
-    line = np.column_stack([xy.real, xy.imag, height_m])[log]
+    line = as_rows(xy, height_m)[log]
     chord = (line[-1] - line[0]) / np.linalg.norm(line[-1] - line[0])
     return float(100 * np.linalg.norm(np.cross(line - line[0], chord), axis=1).max())

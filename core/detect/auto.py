@@ -11,6 +11,7 @@ from ..cloud import VOXEL_M, Cloud
 from ..footprint import depth_inside_m
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, MIN_DBH, Method, Settings
+from ..plane import as_rows
 from ..progress import Progress
 from ..records import Stems
 from ..tracing.finder import trace_stems
@@ -63,7 +64,7 @@ def _is_guess(trace: Trace) -> bool:
 def _rooted_in_scan(cloud: Cloud, traces: Sequence[Trace], noise_m: float) -> Array:
     """False for stems that lean in over the scan's edge, or of which it holds only a sliver."""
     places = np.array([_places(trace) for trace in traces], complex).ravel()
-    depths_m = depth_inside_m(cloud, np.column_stack([places.real, places.imag])).reshape(-1, 3)
+    depths_m = depth_inside_m(cloud, as_rows(places)).reshape(-1, 3)
     rooted = np.empty(len(traces), bool)
     for row, (trace, (breast_m, seen_m, bark_m)) in enumerate(zip(traces, depths_m, strict=True)):
         if not trace.seen[: trace.breast + 1].any():

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Settings
+from ..plane import as_rows
 from ..records import Stems
 from ..stem_points import stem_points
 
@@ -24,7 +25,7 @@ def found_stems(
     """Stems at complex positions, from north to south. `rows` are the cloud's rows of each."""
     at = np.asarray(centres, complex)
     order = np.lexsort((at.real, -at.imag))
-    xy = np.column_stack([at.real, at.imag])[order]
+    xy = as_rows(at)[order]
     tree_id, ground_z_m = np.arange(1, len(xy) + 1), terrain.at(xy)
     points = None
     if rows is not None:

@@ -11,9 +11,9 @@ from ..cloud import Cloud
 from ..diameter import circle
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, MIN_DBH, Method, Option, Settings
+from ..plane import as_complex
 from ..progress import Progress
 from ..published.bark import Site, are_repeats
-from ..published.circles import plane
 from ..published.clustering import import_clustering
 from ..published.spacing import SCALE_TO_SPACING, Spacing, rows_between
 from ..published.voxels import components, group_means, groups_of, voxel_numbers
@@ -62,7 +62,7 @@ def detect(cloud: Cloud, terrain: Grid, settings: Settings, progress: Progress) 
     )
     site, limits = Site(cloud, terrain, spacing.voxels_m), circle.Limits.of(settings, spacing)
     circles, rejected = [], 0
-    for middle in progress.part(0.4, 1).each(list(plane(middles))):
+    for middle in progress.part(0.4, 1).each(list(as_complex(middles))):
         if start := site.foothold(middle, (settings[BREAST_HEIGHT],)):
             fitted = limits.circle(site, start[0], start[1] + settings[BREAST_HEIGHT])
             if isinstance(fitted, str):

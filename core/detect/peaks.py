@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..grid import Grid
-from ..published.circles import plane
+from ..plane import as_complex
 from ..published.voxels import group_means
 
 
@@ -19,4 +19,6 @@ def local_maxima(grid: Grid, window: int, allowed: Array) -> Array:
     plateau = ndimage.label(merged, np.ones((3, 3)))[0][is_peak] - 1
     if not len(plateau):
         return np.zeros(0, complex)
-    return plane(group_means(plateau, grid.centres()[is_peak.ravel()], np.ones(len(plateau)))[0])
+    return as_complex(
+        group_means(plateau, grid.centres()[is_peak.ravel()], np.ones(len(plateau)))[0]
+    )

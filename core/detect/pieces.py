@@ -10,8 +10,9 @@ import numpy as np
 from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
+from ..plane import as_complex
 from ..progress import Progress
-from ..published.circles import height_at, plane
+from ..published.circles import height_at
 from ..published.lean import centre_line
 
 HIGHEST_FOOT_M = 4.0
@@ -33,7 +34,7 @@ class Piece:
     @classmethod
     def of(cls, cloud: Cloud, rows: Array) -> Piece:
         """The piece of these rows."""
-        xy, z_m = plane(cloud.xyz[rows]), cloud.xyz[rows, 2].astype(float)
+        xy, z_m = as_complex(cloud.xyz[rows]), cloud.xyz[rows, 2].astype(float)
         slope, foot = centre_line(z_m, xy)
         radius_m = np.median(np.abs(xy - foot - slope * z_m))
         return cls(rows, slope, foot, float(radius_m), z_m.min(), z_m.max())

@@ -13,6 +13,7 @@ from ..cloud import Cloud
 from ..footprint import depth_inside_m
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Settings
+from ..plane import as_rows
 from ..progress import Progress
 from ..records import Polygons, Stems
 from ..tracing.locate import PULL_M, traced
@@ -43,7 +44,7 @@ def fit(
         numbers[:, row] = trace.dbh_cm, se_cm, *trace.lean(), *_support(trace)
         quality[row], notes[row] = judge(trace, se_cm, cut[index], fused[index])
         outline = trace.outline(trace.breast)
-        rings.append(xyz[row, :2] + np.column_stack([outline.real, outline.imag]))
+        rings.append(xyz[row, :2] + as_rows(outline))
     values = dict(zip(FIELDS, numbers, strict=True))
     stems = replace(stems, xyz=xyz).with_values(z_ground=ground_z_m, quality=quality, **values)
     outlines = Polygons(stems.tree_id[found], rings, {"dbh_cm": values["dbh_cm"][found]})

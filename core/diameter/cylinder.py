@@ -11,10 +11,11 @@ from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Option, Settings
+from ..plane import across_axis, as_complex, lean_of_slope
 from ..progress import Progress
 from ..published.bark import BAND_M, NOT_FOUND, PULL_M, Site, are_alike
-from ..published.circles import Circle, across, plane
-from ..published.lean import centre_line, lean_of_slope
+from ..published.circles import Circle
+from ..published.lean import centre_line
 from ..published.spacing import SCALE_TO_SPACING, Spacing
 from ..records import Polygons, Stems
 from .circle import rejection
@@ -63,7 +64,8 @@ def least_squares_cylinder(
     root = np.sqrt(hits.astype(float))
 
     def offsets(shape: Array) -> Array:
-        return across(xy - start.centre - complex(*shape[:2]), rise_m, complex(*shape[2:4]))
+        shift, tried = complex(*shape[:2]), complex(*shape[2:4])
+        return across_axis(xy - start.centre - shift - tried * rise_m, tried)
 
     # Unit steps: the solver's differences are relative, and would vanish about 0.
     guess = np.array([0, 0, slope.real, slope.imag, start.radius_m]) + 1
@@ -107,8 +109,10 @@ class Cylinders:
         for _ in range(2):  # the second time, with the points about the first fit
             reach_m = circle.radius_m * np.hypot(1, abs(slope)) + BAND_M + abs(slope) * length_m
             rows = site.disc(circle.centre, reach_m, z_m + rises_m[1], length_m)
-            xy, rise_m = plane(site.cloud.xyz[rows]), site.cloud.xyz[rows, 2] - np.float64(z_m)
-            off_m = np.abs(across(xy - circle.centre, rise_m, slope)) - circle.radius_m
+            xy, rise_m = as_complex(site.cloud.xyz[rows]), site.cloud.xyz[rows, 2] - np.float64(z_m)
+            off_m = (
+                np.abs(across_axis(xy - circle.centre - slope * rise_m, slope)) - circle.radius_m
+            )
             band = np.abs(off_m) < BAND_M
             if band.sum() < 6:
                 return NO_FIT

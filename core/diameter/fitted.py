@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..options import BREAST_HEIGHT, Settings
+from ..plane import as_complex, as_rows, lean_of_slope
 from ..progress import Progress
 from ..published.bark import NOT_FOUND, Site, are_repeats
-from ..published.circles import Circle, plane
-from ..published.lean import lean_of_slope
+from ..published.circles import Circle
 from ..records import Polygons, Stems
 
 FIELDS = ("dbh_cm", "dbh_se_cm", "lean_deg", "lean_azimuth", "arc_deg", "fit_rmse_cm", "n_points")
@@ -38,7 +38,7 @@ def fit_each(
     progress: Progress,
 ) -> tuple[Stems, Polygons]:
     """Measure each stem with `fit_at`, which gives a position's fit or says why it has none."""
-    given, breast_m = plane(stems.xyz), settings[BREAST_HEIGHT]
+    given, breast_m = as_complex(stems.xyz), settings[BREAST_HEIGHT]
     fits = [
         fit_at(xy) if np.isfinite(xy) else NOT_FOUND
         for xy in progress.part(0, 0.6).each(list(given))
@@ -64,7 +64,7 @@ def fit_each(
         quality[row], doubts = _judged(site, fit, breast_m)
         notes.append(doubts)
         outline = circle.centre + circle.radius_m * OUTLINE
-        rings.append(np.column_stack([outline.real, outline.imag]))
+        rings.append(as_rows(outline))
     xyz[:, 2] = ground_z_m + breast_m
     values = dict(zip(FIELDS, numbers, strict=True))
     stems = replace(stems, xyz=xyz).with_values(z_ground=ground_z_m, quality=quality, **values)

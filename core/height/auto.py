@@ -13,6 +13,7 @@ from ..cloud import Cloud
 from ..footprint import depth_inside_m
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Settings
+from ..plane import as_rows
 from ..progress import Progress
 from ..records import Canopy, Stems, VoxelOwners
 from ..tracing.locate import traced
@@ -81,7 +82,7 @@ def _stem_owners(
     for trace, top_z_m in zip(traces, tops_z_m, strict=True):
         z_m = np.arange(trace.ground_z_m, top_z_m, VOXEL_M)
         centre = trace.centre_at(z_m)
-        lines.append(np.column_stack([centre.real, centre.imag, z_m]))
+        lines.append(as_rows(centre, z_m))
     return vegetation.owners(lines, np.array([t.dbh_cm / 200 + 0.6 * VOXEL_M for t in traces]))
 
 

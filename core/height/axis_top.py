@@ -9,9 +9,9 @@ from ..cloud import Cloud
 from ..diameter import cylinder
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Settings
+from ..plane import as_complex, as_rows
 from ..progress import Progress
 from ..published.bark import NOT_FOUND
-from ..published.circles import plane
 from ..records import Canopy, Stems
 from .basins import OPTIONS, Basins
 
@@ -26,7 +26,7 @@ def measure(
     cylinders = cylinder.Cylinders.of(cloud, terrain, settings, progress)
     aims_xy, ground_z_m = np.full((len(stems), 2), np.nan), np.full(len(stems), np.nan)
     notes: list[list[str]] = [[] for _ in stems.tree_id]
-    for row, near in enumerate(progress.part(0.4, 1).each(list(plane(stems.xyz)))):
+    for row, near in enumerate(progress.part(0.4, 1).each(list(as_complex(stems.xyz)))):
         fit = cylinders.fit_at(near) if np.isfinite(near) else NOT_FOUND
         if isinstance(fit, str):
             notes[row].append(f"no axis, as {fit}")
@@ -40,7 +40,7 @@ def piercing_xy(surface: Grid, centre: complex, z_m: float, slope: complex) -> A
     """Where an axis first comes out from under the surface."""
     rise_m = np.arange(0, max(surface.values.max() - z_m, 0) + 2 * STEP_M, STEP_M)
     line = centre + slope * rise_m
-    xy = np.column_stack([line.real, line.imag])
+    xy = as_rows(line)
     return xy[np.argmax(z_m + rise_m >= surface.at(xy))]
 
 

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import cKDTree
 
 from ..arrays import Array
+from ..plane import as_rows
 from ..tracing.trace import STEP_M, Trace
 from .voxels import VOXEL_M, Vegetation
 
@@ -58,9 +59,7 @@ def find_candidates(
         return Candidates(np.array([top]), np.array([-np.inf]), np.array([-1]), np.array([True]))
     z_m = np.arange(traced_z_m - 1, max(vegetation.tree.maxes[2], traced_z_m) + VOXEL_M, VOXEL_M)
     centre = trace.centre_at(z_m)
-    around = vegetation.tree.query_ball_point(
-        np.column_stack([centre.real, centre.imag, z_m]), LEADER_M
-    )
+    around = vegetation.tree.query_ball_point(as_rows(centre, z_m), LEADER_M)
     column = np.unique(np.concatenate([[], *around])).astype(int)
     column = column[np.argsort(vegetation.xyz[column, 2], kind="stable")]
     column_z_m = vegetation.xyz[column, 2]

@@ -16,7 +16,8 @@ from scipy.spatial import cKDTree
 from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
-from .circles import WIDEST_RADIUS_M, Circle, height_at, least_squares_circle, plane, through
+from ..plane import as_complex, as_rows
+from .circles import WIDEST_RADIUS_M, Circle, height_at, least_squares_circle, through
 
 PULL_M = 0.3
 NOT_FOUND = f"no stem of its own was found within {PULL_M:g} m"
@@ -49,7 +50,7 @@ class Site:
         rows = self.cloud.in_boxes(middle - half, middle + half)[1]
         xyz = self.cloud.xyz[rows]
         return rows[
-            (np.abs(xyz[:, 2] - z_m) <= half[2]) & (np.abs(plane(xyz) - centre) <= radius_m)
+            (np.abs(xyz[:, 2] - z_m) <= half[2]) & (np.abs(as_complex(xyz) - centre) <= radius_m)
         ]
 
     def ring(
@@ -62,7 +63,7 @@ class Site:
         rows = self.disc(near, pull_m + radius_m + BAND_M, z_m, max(0.16, 6 * self.spacing_m))
         if len(rows) < FEWEST_ON_RING:
             return None
-        xy = plane(self.cloud.xyz[rows])
+        xy = as_complex(self.cloud.xyz[rows])
         # A fresh generator each time: a stem measures the same whichever others are listed.
         rng = np.random.default_rng(0)
         keenness = rng.random(len(xy)) * (0.3 + np.abs(xy - near)) ** 2
@@ -122,7 +123,7 @@ class Site:
     def bark_circle(self, ring: Circle, z_m: float, thickness_m: float) -> Circle | None:
         """The least-squares circle of a level slice's points within `BAND_M` of a ring."""
         rows = self.disc(ring.centre, ring.radius_m + BAND_M, z_m, thickness_m)
-        xy = plane(self.cloud.xyz[rows])
+        xy = as_complex(self.cloud.xyz[rows])
         band = ring.off_m(xy) > -BAND_M
         return least_squares_circle(xy[band], self.cloud.hits[rows[band]], ring)
 
@@ -147,7 +148,7 @@ class Site:
         reach_m = abs(shift) + 1.5 * ring.radius_m + BAND_M
         xyz = self.cloud.xyz[self.disc(ring.centre, reach_m, z_m + rise_m / 2, abs(rise_m))]
         along = (xyz[:, 2] - z_m) / rise_m
-        off_m = ring.off_m(plane(xyz) - along * shift) - along * growth_m
+        off_m = ring.off_m(as_complex(xyz) - along * shift) - along * growth_m
         off = off_m / self._width_m(ring.radius_m)
         on, clarity = _clarity(off)
         layers = np.bincount((5 * along[np.abs(off) < 1]).clip(0, 4).astype(int), minlength=5)
@@ -184,7 +185,7 @@ def are_repeats(centres: Array, radii_m: Array, priority: Array) -> Array:
     repeat = np.zeros(len(centres), bool)
     known = np.flatnonzero(np.isfinite(centres))
     if len(known):
-        xy = np.column_stack([centres.real, centres.imag])[known]
+        xy = as_rows(centres)[known]
         search = cKDTree(xy)
         for at in np.argsort(priority[known], kind="stable"):
             if not repeat[known[at]]:

@@ -15,22 +15,9 @@ THINNEST_RADIUS_M = 0.015
 SEEN_GAP_DEG = 30.0  # points no farther apart than this show the girth between them
 
 
-def plane(xyz: Array) -> Array:
-    """The XY of rows of coordinates."""
-    return xyz[..., 0].astype(float) + 1j * xyz[..., 1].astype(float)
-
-
 def height_at(surface: Grid, xy: complex) -> float:
     """A raster's value at one position."""
     return float(surface.at(np.array([[xy.real, xy.imag]]))[0])
-
-
-def across(offset: Array, rise_m: Array, slope: complex) -> Array:
-    """Points as seen along an axis through the origin that shifts by `slope` per metre of rise."""
-    level = offset - slope * rise_m
-    heading = np.exp(1j * np.angle(slope))
-    foreshortening = 1 - 1 / np.hypot(1, abs(slope))
-    return level - heading * (level * heading.conjugate()).real * foreshortening
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..options import BREAST_HEIGHT, Option, Settings
+from ..plane import as_complex
 from .bark import FEWEST_ON_RING, RING_M, Site
-from .circles import Circle, plane, through
+from .circles import Circle, through
 from .spacing import SCALE_TO_SPACING, Spacing
 
 TRIALS = Option(
@@ -85,7 +86,7 @@ class Hough:
 
     def circle(self, xyz: Array, hits: Array) -> Circle | None:
         """The circle of a slice's points."""
-        return voted_circle(plane(xyz), hits, self.trials, self.likeness_m)
+        return voted_circle(as_complex(xyz), hits, self.trials, self.likeness_m)
 
     def around(self, site: Site, expected: Circle, z_m: float, slack_m: float) -> Circle | None:
         """The circle of the points in and around an expected one, if it could be the same stem."""

@@ -5,15 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..plane import lean_of_slope, slope_of
 
 UP_TO_M = 3.1
 LEAST_SPAN_M = 0.6
-
-
-def lean_of_slope(slope: complex) -> tuple[float, float]:
-    """Degrees from the vertical, and clockwise from north, of an axis's shift per metre of rise."""
-    azimuth = np.degrees(np.arctan2(slope.real, slope.imag)) % 360
-    return float(np.degrees(np.arctan(abs(slope)))), float(azimuth)
 
 
 def centre_line(
@@ -22,8 +17,7 @@ def centre_line(
     """Slope and foot of the line through complex centres; upright if they span too little."""
     if np.ptp(height_m) < least_span_m:
         return 0j, complex(centres.mean())
-    rise_m = height_m - height_m.mean()
-    slope = complex(rise_m @ centres / (rise_m @ rise_m))
+    slope = slope_of(height_m, centres)
     return slope, complex(centres.mean() - slope * height_m.mean())
 
 

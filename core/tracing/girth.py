@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull, cKDTree
 
 from ..arrays import Array, expand_ranges
 from ..cloud import Cloud
+from ..plane import as_rows
 from ..progress import Progress
 from .slabs import FAR_M, cut_slabs
 from .trace import ANGLES, Trace
@@ -164,4 +165,4 @@ def _with_walls(trace: Trace, walls: dict[int, Array | None], noise_m: float) ->
 
 
 def _taut_girth_m(outline: Array) -> float:
-    return float(ConvexHull(np.column_stack([outline.real, outline.imag])).area)
+    return float(ConvexHull(as_rows(outline)).area)

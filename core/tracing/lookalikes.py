@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..plane import slope_of
 from .cylinders import MIN_RADIUS_M
 from .slabs import Axes
-from .trace import STEP_M, Trace, Track, slope_of
+from .trace import STEP_M, Trace, Track
 
 SAPLING_M = 6.0  # a stem followed higher than this is a tree's
 FUZZY_M = 0.02

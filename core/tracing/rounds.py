@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
+from ..plane import as_rows
 from ..progress import Progress
 from ..threads import batches, in_threads
 from .bark import roundness
@@ -72,7 +73,7 @@ def _worth_following(starts: Cylinders, tracks: Sequence[Track]) -> Cylinders:
 
 def _leaders(axes: Axes) -> Array:
     """Which starts, given best first, have no better one in line with them."""
-    tree = cKDTree(np.column_stack([axes.xy.real, axes.xy.imag, axes.z_m / 8]))
+    tree = cKDTree(as_rows(axes.xy, axes.z_m / 8))
     better, worse = tree.query_pairs(1.0, output_type="ndarray").T
     rise_m = axes.z_m[worse] - axes.z_m[better]
     expected = axes.xy[better] + rise_m * (axes.slope[better] + axes.slope[worse]) / 2
@@ -88,8 +89,8 @@ def _nearest_sections(xy: Array, z_m: Array, tracks: Sequence[Track]) -> tuple[A
         return np.empty((len(xy), 0)), np.empty((len(xy), 0)), np.empty((len(xy), 0), bool)
     sections = Axes.joined([track.axes for track in tracks])
     sure = np.concatenate([np.full(len(track.axes), _is_sure(track)) for track in tracks])
-    tree = cKDTree(np.column_stack([sections.xy.real, sections.xy.imag, sections.z_m / 2]))
-    _, near = tree.query(np.column_stack([xy.real, xy.imag, z_m / 2]), [1, 2, 3])
+    tree = cKDTree(as_rows(sections.xy, sections.z_m / 2))
+    _, near = tree.query(as_rows(xy, z_m / 2), [1, 2, 3])
     near = np.minimum(near, len(sections) - 1)
     rise_m = z_m[:, None] - sections.z_m[near]
     apart_m = np.abs(xy[:, None] - sections.xy[near] - sections.slope[near] * rise_m)

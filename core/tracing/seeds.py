@@ -15,6 +15,7 @@ from scipy.special import xlogy
 from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
+from ..plane import as_complex, as_rows
 from ..progress import Progress
 from ..threads import batches, in_threads
 
@@ -38,7 +39,7 @@ _MARGIN = int(_SHIFT_X.max())
 
 @dataclass(frozen=True)
 class Seeds:
-    """A row a seed. Here and in the rest of this package, XY pairs are complex numbers."""
+    """A row a seed. XY pairs are complex, as in `core.plane`."""
 
     xy: Array
     z_m: Array
@@ -67,7 +68,7 @@ def find_seeds(cloud: Cloud, terrain: Grid, progress: Progress) -> Seeds:
             occupied = np.moveaxis(halves[::2] | halves[1::2], 0, axis)
     found = in_threads(lambda slab: _slab_seeds(*slab), slabs, progress.part(0.3, 1))
     xy, height_m, slope, scale, surprise = map(np.concatenate, zip(*found, strict=True))
-    z_m = height_m + terrain.at(np.column_stack([xy.real, xy.imag]))
+    z_m = height_m + terrain.at(as_rows(xy))
     return Seeds(xy, z_m, slope, scale).select(np.argsort(-surprise, kind="stable"))
 
 
@@ -75,7 +76,7 @@ def seeds_around(xy: Array, z_m: Array) -> Seeds:
     """Upright seeds all round each position, at its height and above it."""
     steps = np.arange(-3, 4) * 0.1
     around = (steps[:, None] + 1j * steps).ravel()
-    places = (xy[:, 0] + 1j * xy[:, 1])[:, None, None] + around[:, None]
+    places = as_complex(xy)[:, None, None] + around[:, None]
     heights_m = z_m[:, None, None] + np.array([0, LAYERS * LAYER_M])
     places, heights_m = (part.ravel() for part in np.broadcast_arrays(places, heights_m))
     count = len(places)

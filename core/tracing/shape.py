@@ -15,9 +15,10 @@ import numpy as np
 from ..arrays import Array
 from ..cloud import VOXEL_M, Cloud
 from ..grid import Grid
+from ..plane import across_axis
 from . import bark
 from .cylinders import MIN_RADIUS_M
-from .slabs import Axes, Slabs, across_axis, cut_slabs
+from .slabs import Axes, Slabs, cut_slabs
 from .smoothing import LOBE_SHARES, RADIUS, UNKNOWNS, Course, Smoother
 from .trace import LOBES, STEP_M, Trace, Track
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, expand_ranges, repeated
 from ..cloud import Cloud
+from ..plane import across_axis, as_rows, on_level
 
 FAR_M = 100.0  # where the padding lies
 
@@ -37,9 +38,9 @@ class Axes:
     def moved(self, shift: Array, tilt: Array | float, radius_m: Array) -> Axes:
         """Shifted and tilted by amounts measured across the axis, with a new radius."""
         return Axes(
-            self.xy + _scaled_along_lean(shift, self.slope, -1),
+            self.xy + on_level(shift, self.slope),
             self.z_m,
-            self.slope + _scaled_along_lean(tilt, self.slope, -1),
+            self.slope + on_level(tilt, self.slope),
             radius_m,
         )
 
@@ -55,23 +56,11 @@ class Slabs:
     sampled_share: Array
 
 
-def _scaled_along_lean(offset: Array | float, slope: Array, power: int) -> Array:
-    """A level cut through a leaning stem is stretched by 1 / cos(lean) towards the lean."""
-    steepness = np.abs(slope) ** 2 + 1e-12
-    change = ((1 + steepness) ** (-power / 2) - 1) / steepness
-    return offset + slope * (offset * slope.conj()).real * change
-
-
-def across_axis(level_offset: Array, slope: Array) -> Array:
-    """Level offsets from an axis, as offsets in the plane normal to it."""
-    return _scaled_along_lean(level_offset, slope, 1)
-
-
 def cut_slabs(cloud: Cloud, axes: Axes, half_m: Array | float, reach_m: Array, size: int) -> Slabs:
     """Up to `size` points, evenly picked, within `reach_m` of each axis and `half_m` of its z."""
     half_m = np.broadcast_to(half_m, len(axes))
     level_reach_m = reach_m * np.sqrt(1 + np.abs(axes.slope) ** 2)
-    centre = np.column_stack([axes.xy.real, axes.xy.imag, axes.z_m])
+    centre = as_rows(axes.xy, axes.z_m)
     drift_m = np.abs([axes.slope.real, axes.slope.imag]) * half_m
     extent = np.column_stack([*(drift_m + level_reach_m), half_m])
     sizes, rows, stride = _sample_boxes(cloud, centre - extent, centre + extent, 8 * size)

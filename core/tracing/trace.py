@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..grid import Grid
+from ..plane import as_rows, lean_of_slope, slope_of
 from .bark import least_scatter_m, roundness
 from .slabs import Axes
 
@@ -28,12 +29,6 @@ def line_at(
     """A centre line at other heights, continued straight below and above."""
     below, above = np.minimum(z_m - known_z_m[0], 0), np.maximum(z_m - known_z_m[-1], 0)
     return np.interp(z_m, known_z_m, known_xy) + below * slopes[0] + above * slopes[1]
-
-
-def slope_of(z_m: Array, xy: Array) -> complex:
-    """The least-squares slope of a piece of centre line."""
-    rise_m = z_m - z_m.mean()
-    return complex(rise_m @ (xy - xy.mean()) / (rise_m @ rise_m))
 
 
 @dataclass(frozen=True)
@@ -79,7 +74,7 @@ class Track:
         z_m = self.axes.z_m[:1]
         for _ in range(6):
             xy = self.centre_at(z_m)
-            z_m = terrain.at(np.column_stack([xy.real, xy.imag]))
+            z_m = terrain.at(as_rows(xy))
         return float(z_m[0])
 
 
@@ -117,7 +112,7 @@ class Trace:
     @property
     def xyz(self) -> Array:
         """The centre of each section."""
-        return np.column_stack([self.axes.xy.real, self.axes.xy.imag, self.axes.z_m])
+        return as_rows(self.axes.xy, self.axes.z_m)
 
     @cached_property
     def diameter_cm(self) -> Array:
@@ -178,9 +173,7 @@ class Trace:
     def lean(self) -> tuple[float, float]:
         """Degrees from the vertical around breast height, and degrees clockwise from north."""
         breast_m = self.height_m[self.breast]
-        slope = self.slope_between(breast_m - STEP_M, breast_m + 2 * STEP_M)
-        azimuth = np.degrees(np.arctan2(slope.real, slope.imag)) % 360
-        return float(np.degrees(np.arctan(abs(slope)))), float(azimuth)
+        return lean_of_slope(self.slope_between(breast_m - STEP_M, breast_m + 2 * STEP_M))
 
     def slope_between(self, low_m: float, high_m: float) -> complex:
         """The slope of the centre line between two heights."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
+from ..plane import as_rows
 from ..progress import Progress
 from . import bark
 from .cylinders import Cylinders, circle_scores, fit_cylinders
@@ -57,7 +58,7 @@ def follow(
 
 
 def _ground_below(terrain: Grid, axes: Axes) -> Array:
-    return terrain.at(np.column_stack([axes.xy.real, axes.xy.imag]))
+    return terrain.at(as_rows(axes.xy))
 
 
 def _predicted(state: Cylinders, step_m: Array, height_m: Array, taper: Array) -> Cylinders:
