@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array
 from .grid import Grid
-
-if TYPE_CHECKING:
-    from .tracing.trace import Tracing
+from .tracing.trace import Tracing
 
 NOTE_SEPARATOR = "; "
 HEIGHT_NOTE = "height: "

@@ -9,7 +9,7 @@ from ..grid import Grid
 from ..options import Method, Settings
 from ..plane import as_complex
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Site
+from ..published.bark import NOT_FOUND, Bark
 from ..published.hough import OPTIONS, Hough
 from ..published.spacing import Spacing
 from ..records import Curves, Stems
@@ -21,10 +21,10 @@ def measure(
 ) -> tuple[Stems, Curves]:
     """The curves, with sweep and lean. The method finds no top, so it gives no volume."""
     spacing = Spacing.of(cloud, terrain, settings, progress)
-    site, transform = Site(cloud, terrain, spacing.voxels_m), Hough.of(settings, spacing)
+    bark, transform = Bark(cloud, terrain, spacing.voxels_m), Hough.of(settings, spacing)
     profiles: list[Profile | str] = []
     for near in progress.each(list(as_complex(stems.xyz))):
-        circles, ground_z_m = transform.stem(site, near) if np.isfinite(near) else ({}, np.nan)
+        circles, ground_z_m = transform.stem(bark, near) if np.isfinite(near) else ({}, np.nan)
         profiles.append(Profile(circles, ground_z_m) if circles else NOT_FOUND)
     return recorded(stems, profiles, transform.breast_m)
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..cloud import Cloud
-from ..diameter import circle
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, MIN_DBH, Method, Option, Settings
 from ..plane import as_complex
 from ..progress import Progress
-from ..published.bark import Site, are_repeats
+from ..published.bark import Bark, are_repeats
 from ..published.clustering import import_clustering
+from ..published.slice_circle import LIMITS, Limits
 from ..published.spacing import SCALE_TO_SPACING, Spacing, rows_between
 from ..published.voxels import components, group_means, groups_of, voxel_numbers
 from ..records import Stems
@@ -60,11 +60,11 @@ def detect(cloud: Cloud, terrain: Grid, settings: Settings, progress: Progress) 
         settings[MAX_RADIUS],
         progress.part(0.1, 0.4),
     )
-    site, limits = Site(cloud, terrain, spacing.voxels_m), circle.Limits.of(settings, spacing)
+    bark, limits = Bark(cloud, terrain, spacing.voxels_m), Limits.of(settings, spacing)
     circles, rejected = [], 0
     for middle in progress.part(0.4, 1).each(list(as_complex(middles))):
-        if start := site.foothold(middle, (settings[BREAST_HEIGHT],)):
-            fitted = limits.circle(site, start[0], start[1] + settings[BREAST_HEIGHT])
+        if start := bark.foothold(middle, (settings[BREAST_HEIGHT],)):
+            fitted = limits.circle(bark, start[0], start[1] + settings[BREAST_HEIGHT])
             if isinstance(fitted, str):
                 rejected += 1
             elif 200 * fitted.radius_m >= settings[MIN_DBH]:
@@ -114,5 +114,5 @@ METHOD = Method(
     "kmeans",
     "clusters of the layer from 1 to 2 m (Brolly and Király 2009); needs scikit-learn.",
     detect,
-    (BOTTOM, THICKNESS, MIN_POINTS, MAX_RADIUS, *circle.LIMITS, SCALE_TO_SPACING),
+    (BOTTOM, THICKNESS, MIN_POINTS, MAX_RADIUS, *LIMITS, SCALE_TO_SPACING),
 )

@@ -2,67 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from ..cloud import Cloud
 from ..grid import Grid
-from ..options import BREAST_HEIGHT, Method, Option, Settings
+from ..options import BREAST_HEIGHT, Method, Settings
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Site, are_alike
-from ..published.circles import Circle
+from ..published.bark import NOT_FOUND, Bark
+from ..published.circles import Fit
+from ..published.slice_circle import LIMITS, Limits
 from ..published.spacing import SCALE_TO_SPACING, Spacing
 from ..records import Polygons, Stems
-from .fitted import Fit, fit_each
-
-SLICE = Option(
-    "CIRCLE_SLICE", "circle, multicircle: slice", 0.1, "Thickness of a slice.", "m", (0.02, 1.0)
-)
-MIN_POINTS = Option(
-    "CIRCLE_MIN_POINTS",
-    "circle, multicircle: fewest points",
-    15,
-    "A circle of fewer is rejected.",
-    bounds=(4, 1e5),
-)
-MAX_RMSE = Option(
-    "CIRCLE_MAX_RMSE",
-    "circle, multicircle: greatest RMSE",
-    2.0,
-    "A circle that fits worse is rejected.",
-    unit="cm",
-    bounds=(0.1, 10.0),
-)
-LIMITS = (SLICE, MIN_POINTS, MAX_RMSE)
-
-
-def rejection(circle: Circle, shape: str, min_points: int, max_rmse_cm: float) -> str:
-    """Why the paper would reject a fit; empty if it would not."""
-    if circle.n_points < min_points:
-        return f"the {shape} has {circle.n_points:.0f} points, and needs {min_points}"
-    if 100 * circle.rmse_m >= max_rmse_cm:
-        return f"the {shape}'s RMSE is {100 * circle.rmse_m:.1f} cm, over {max_rmse_cm:g} cm"
-    return ""
-
-
-@dataclass(frozen=True)
-class Limits:
-    """The slice, and what a circle must meet."""
-
-    slice_m: float
-    min_points: int
-    max_rmse_cm: float
-
-    @classmethod
-    def of(cls, settings: Settings, spacing: Spacing) -> Limits:
-        """With the slice thick enough to hold the points asked for."""
-        return cls(spacing.length_m(SLICE, 5), settings[MIN_POINTS], settings[MAX_RMSE])
-
-    def circle(self, site: Site, ring: Circle, z_m: float) -> Circle | str:
-        """The accepted circle of the bark about `ring`, or why there is none."""
-        circle = site.bark_circle(ring, z_m, self.slice_m)
-        if circle is None or not are_alike(circle, ring):
-            return "no circle fits the bark in the slice"
-        return rejection(circle, "circle", self.min_points, self.max_rmse_cm) or circle
+from .fitted import fit_each
 
 
 def fit(
@@ -70,17 +19,17 @@ def fit(
 ) -> tuple[Stems, Polygons]:
     """Each stem's circle at breast height."""
     spacing = Spacing.of(cloud, terrain, settings, progress)
-    site, limits = Site(cloud, terrain, spacing.voxels_m), Limits.of(settings, spacing)
+    bark, limits = Bark(cloud, terrain, spacing.voxels_m), Limits.of(settings, spacing)
 
     def fit_at(near: complex) -> Fit | str:
-        start = site.foothold(near, (settings[BREAST_HEIGHT],))
+        start = bark.foothold(near, (settings[BREAST_HEIGHT],))
         if start is None:
             return NOT_FOUND
         ring, ground_z_m = start
-        circle = limits.circle(site, ring, ground_z_m + settings[BREAST_HEIGHT])
+        circle = limits.circle(bark, ring, ground_z_m + settings[BREAST_HEIGHT])
         return circle if isinstance(circle, str) else Fit(circle, ground_z_m)
 
-    return fit_each(site, stems, fit_at, settings, progress)
+    return fit_each(bark, stems, fit_at, settings, progress)
 
 
 METHOD = Method(

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..options import BREAST_HEIGHT, Settings
 from ..plane import as_complex, as_rows, lean_of_slope
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Site, are_repeats
-from ..published.circles import Circle
+from ..published.bark import NOT_FOUND, Bark, are_repeats
+from ..published.circles import Fit
 from ..records import Polygons, Stems
 
 FIELDS = ("dbh_cm", "dbh_se_cm", "lean_deg", "lean_azimuth", "arc_deg", "fit_rmse_cm", "n_points")
@@ -20,18 +20,8 @@ CHECKS_M = np.array([-0.3, 0.4, 0.8])
 AGREEMENT_CM = 1.5
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A stem's circle at breast height. `slope` is its axis's shift per metre, if fitted."""
-
-    circle: Circle
-    ground_z_m: float
-    slope: complex | None = None
-    grave_doubt: str = ""
-
-
 def fit_each(
-    site: Site,
+    bark: Bark,
     stems: Stems,
     fit_at: Callable[[complex], Fit | str],
     settings: Settings,
@@ -48,7 +38,7 @@ def fit_each(
     for repeat in np.flatnonzero(are_repeats(centres, radii_m, np.abs(centres - given))):
         fits[repeat] = NOT_FOUND
 
-    xyz, ground_z_m = stems.xyz.copy(), site.terrain.at(np.nan_to_num(stems.xyz))
+    xyz, ground_z_m = stems.xyz.copy(), bark.terrain.at(np.nan_to_num(stems.xyz))
     numbers = np.full((len(FIELDS), len(stems)), np.nan)
     quality, notes, rings = np.full(len(stems), "poor", object), [], []
     for row, fit in enumerate(progress.part(0.6, 1).each(fits)):
@@ -61,7 +51,7 @@ def fit_each(
         support = circle.arc_deg, 100 * circle.rmse_m, circle.n_points
         # None of the papers gives a standard error, and a fit's own is far too small.
         numbers[:, row] = 200 * circle.radius_m, np.nan, *lean, *support
-        quality[row], doubts = _judged(site, fit, breast_m)
+        quality[row], doubts = _judged(bark, fit, breast_m)
         notes.append(doubts)
         outline = circle.centre + circle.radius_m * OUTLINE
         rings.append(as_rows(outline))
@@ -78,12 +68,12 @@ def fit_each(
     return stems.with_notes(notes), outlines
 
 
-def _judged(site: Site, fit: Fit, breast_m: float) -> tuple[str, list[str]]:
+def _judged(bark: Bark, fit: Fit, breast_m: float) -> tuple[str, list[str]]:
     """The quality and its reasons. A fit is good only if the bark above and below bears it out."""
     if fit.grave_doubt:
         return "poor", [fit.grave_doubt]
     circle, dbh_cm = fit.circle, 200 * fit.circle.radius_m
-    rings = site.rings(circle, fit.ground_z_m + breast_m, CHECKS_M)
+    rings = bark.rings(circle, fit.ground_z_m + breast_m, CHECKS_M)
     apart_cm = sorted(
         [*(abs(200 * ring.radius_m - dbh_cm) for ring in rings.values()), np.inf, np.inf]
     )

@@ -8,13 +8,13 @@ from ..cloud import Cloud
 from ..grid import Grid
 from ..options import Method, Settings
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Site
-from ..published.circles import Circle
+from ..published.bark import NOT_FOUND, Bark
+from ..published.circles import Circle, Fit
 from ..published.hough import OPTIONS, Hough
 from ..published.lean import centre_line
 from ..published.spacing import Spacing
 from ..records import Polygons, Stems
-from .fitted import Fit, fit_each
+from .fitted import fit_each
 
 FROM_OTHERS = "no circle at breast height: DBH is the mean of the other sections, and likely low"
 
@@ -24,10 +24,10 @@ def fit(
 ) -> tuple[Stems, Polygons]:
     """Each stem's circle at breast height, or else the mean of its others."""
     spacing = Spacing.of(cloud, terrain, settings, progress)
-    site, transform = Site(cloud, terrain, spacing.voxels_m), Hough.of(settings, spacing)
+    bark, transform = Bark(cloud, terrain, spacing.voxels_m), Hough.of(settings, spacing)
 
     def fit_at(near: complex) -> Fit | str:
-        circles, ground_z_m = transform.stem(site, near, until_breast=True)
+        circles, ground_z_m = transform.stem(bark, near, until_breast=True)
         if transform.breast_m in circles:
             return Fit(circles[transform.breast_m], ground_z_m)
         if not circles:
@@ -38,7 +38,7 @@ def fit(
         mean = Circle(foot + slope * transform.breast_m, radius_m)
         return Fit(mean, ground_z_m, grave_doubt=FROM_OTHERS)
 
-    return fit_each(site, stems, fit_at, settings, progress)
+    return fit_each(bark, stems, fit_at, settings, progress)
 
 
 METHOD = Method("hough", "a randomised Hough transform (Zhang et al. 2019).", fit, OPTIONS)

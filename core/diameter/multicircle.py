@@ -8,12 +8,12 @@ from ..cloud import Cloud
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Option, Settings
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Site
-from ..published.circles import Circle
+from ..published.bark import NOT_FOUND, Bark
+from ..published.circles import Circle, Fit
+from ..published.slice_circle import LIMITS, Limits
 from ..published.spacing import SCALE_TO_SPACING, Spacing
 from ..records import Polygons, Stems
-from .circle import LIMITS, Limits
-from .fitted import Fit, fit_each
+from .fitted import fit_each
 
 STEP = Option(
     "MULTICIRCLE_STEP",
@@ -39,17 +39,17 @@ def fit(
 ) -> tuple[Stems, Polygons]:
     """Each stem's mean circle, centred where the line of the centres meets breast height."""
     spacing = Spacing.of(cloud, terrain, settings, progress)
-    site, limits = Site(cloud, terrain, spacing.voxels_m), Limits.of(settings, spacing)
+    bark, limits = Bark(cloud, terrain, spacing.voxels_m), Limits.of(settings, spacing)
     breast_m, rises_m = settings[BREAST_HEIGHT], LOWEST_M + settings[STEP] * np.arange(3)
 
     def fit_at(near: complex) -> Fit | str:
-        start = site.foothold(near, (breast_m, *(breast_m + rises_m)))
+        start = bark.foothold(near, (breast_m, *(breast_m + rises_m)))
         if start is None:
             return NOT_FOUND
         ring, ground_z_m = start
         accepted = {}
-        for rise_m, own in site.rings(ring, ground_z_m + breast_m, rises_m).items():
-            circle = limits.circle(site, own, ground_z_m + breast_m + rise_m)
+        for rise_m, own in bark.rings(ring, ground_z_m + breast_m, rises_m).items():
+            circle = limits.circle(bark, own, ground_z_m + breast_m + rise_m)
             if not isinstance(circle, str):
                 accepted[rise_m] = circle
         if len(accepted) < 2:
@@ -63,7 +63,7 @@ def fit(
         mean = Circle(centre, radii_m.mean(), rmse_m.mean(), arc_deg.mean(), n_points.sum())
         return Fit(mean, ground_z_m)
 
-    return fit_each(site, stems, fit_at, settings, progress)
+    return fit_each(bark, stems, fit_at, settings, progress)
 
 
 METHOD = Method(

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..cloud import Cloud
-from ..diameter import cylinder
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Settings
 from ..plane import as_complex, as_rows
 from ..progress import Progress
+from ..published import cylinder
 from ..published.bark import NOT_FOUND
 from ..records import Canopy, Stems
 from .basins import OPTIONS, Basins
@@ -23,11 +23,11 @@ def measure(
 ) -> tuple[Stems, Canopy]:
     """Heights, tops and crowns. The axis is the paper's cylinder's; without one, no height."""
     basins = Basins.of(cloud, terrain, settings, progress.part(0, 0.4))
-    cylinders = cylinder.Cylinders.of(cloud, terrain, settings, progress)
+    fitter = cylinder.CylinderFitter.of(cloud, terrain, settings, progress)
     aims_xy, ground_z_m = np.full((len(stems), 2), np.nan), np.full(len(stems), np.nan)
     notes: list[list[str]] = [[] for _ in stems.tree_id]
     for row, near in enumerate(progress.part(0.4, 1).each(list(as_complex(stems.xyz)))):
-        fit = cylinders.fit_at(near) if np.isfinite(near) else NOT_FOUND
+        fit = fitter.fit_at(near) if np.isfinite(near) else NOT_FOUND
         if isinstance(fit, str):
             notes[row].append(f"no axis, as {fit}")
         else:

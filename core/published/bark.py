@@ -36,8 +36,8 @@ BAND_M = 0.05
 
 
 @dataclass(frozen=True)
-class Site:
-    """A cloud on its terrain, with the distance between its voxel means on the stems."""
+class Bark:
+    """Finds rings of bark in a cloud, whose voxel means lie `spacing_m` apart on the stems."""
 
     cloud: Cloud
     terrain: Grid

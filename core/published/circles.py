@@ -43,6 +43,16 @@ class Circle:
         return np.abs(xy - self.centre) - self.radius_m
 
 
+@dataclass(frozen=True)
+class Fit:
+    """A stem's circle at breast height. `slope` is its axis's shift per metre, if fitted."""
+
+    circle: Circle
+    ground_z_m: float
+    slope: complex | None = None
+    grave_doubt: str = ""
+
+
 def through(first: Array, second: Array, third: Array) -> tuple[Array, Array]:
     """Centre and radius of the circle through each three points, where it could be a stem's."""
     a, b = second - first, third - first

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..options import BREAST_HEIGHT, Option, Settings
 from ..plane import as_complex
-from .bark import FEWEST_ON_RING, RING_M, Site
+from .bark import FEWEST_ON_RING, RING_M, Bark
 from .circles import Circle, through
 from .spacing import SCALE_TO_SPACING, Spacing
 
@@ -88,21 +88,21 @@ class Hough:
         """The circle of a slice's points."""
         return voted_circle(as_complex(xyz), hits, self.trials, self.likeness_m)
 
-    def around(self, site: Site, expected: Circle, z_m: float, slack_m: float) -> Circle | None:
+    def around(self, bark: Bark, expected: Circle, z_m: float, slack_m: float) -> Circle | None:
         """The circle of the points in and around an expected one, if it could be the same stem."""
-        rows = site.disc(expected.centre, 1.2 * expected.radius_m + slack_m, z_m, self.slice_m)
-        found = self.circle(site.cloud.xyz[rows], site.cloud.hits[rows])
+        rows = bark.disc(expected.centre, 1.2 * expected.radius_m + slack_m, z_m, self.slice_m)
+        found = self.circle(bark.cloud.xyz[rows], bark.cloud.hits[rows])
         if found and abs(found.centre - expected.centre) < slack_m + expected.radius_m / 2:
             return found if 0.5 < found.radius_m / expected.radius_m < 1.5 else None
         return None
 
     def stem(
-        self, site: Site, near: complex, until_breast: bool = False
+        self, bark: Bark, near: complex, until_breast: bool = False
     ) -> tuple[dict[float, Circle], float]:
         """The circles of the stem at a position, by height, and the ground under it."""
         start = None
         for start_m in (self.breast_m, self.breast_m + 0.7, self.breast_m / 2):
-            if start := site.foothold(near, (start_m,)):
+            if start := bark.foothold(near, (start_m,)):
                 break
         if start is None:
             return {}, np.nan
@@ -116,8 +116,8 @@ class Hough:
             z_m, rise_m = ground_z_m + height_m, height_m - last_m
             expected = Circle(last.centre + _slope(course) * rise_m, last.radius_m)
             if len(circles) < 2 and rise_m:  # the lean is not known yet
-                expected = site.rings(last, z_m - rise_m, [rise_m]).get(rise_m, expected)
-            found = self.around(site, expected, z_m, 0.05 + DRIFT * abs(rise_m))
+                expected = bark.rings(last, z_m - rise_m, [rise_m]).get(rise_m, expected)
+            found = self.around(bark, expected, z_m, 0.05 + DRIFT * abs(rise_m))
             # Only the butt is much thicker than the section before it.
             widest_m = last.radius_m * (1.5 if rise_m < 0 else 1.1) + 0.01
             if found and last.radius_m / 2 < found.radius_m < widest_m:

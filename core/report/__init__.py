@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyproj
@@ -12,6 +11,7 @@ import pyproj
 from ..assess import Assessment
 from ..frame import Frame
 from ..options import Settings
+from ..pipeline import StemMap
 from ..records import DOUBT
 from ..version import VERSION
 from ..write.safely import staged
@@ -19,9 +19,6 @@ from . import charts
 from .accuracy import accuracy_section
 from .cross_sections import cross_sections, text_column
 from .markup import Markup, legend, number, section, table, tag, tiles
-
-if TYPE_CHECKING:
-    from ..pipeline import StemMap
 
 HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
