@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .bands import rows_between
 from .cloud import Cloud
 from .grid import Grid
 from .progress import Progress
@@ -13,7 +14,11 @@ THICKNESS_M = 0.4
 CELLS_M = (0.02, 0.03, 0.05)
 FULL_VOXELS = 4
 MAX_CELLS = 25_000_000  # a hectare at the finest cell
-CHUNK_VOXELS = 1_000_000
+
+
+def slice_band_m(breast_height_m: float) -> tuple[float, float]:
+    """The heights between which the slice lies."""
+    return breast_height_m - THICKNESS_M / 2, breast_height_m + THICKNESS_M / 2
 
 
 def slice_image(cloud: Cloud, terrain: Grid, breast_height_m: float, progress: Progress) -> Grid:
@@ -21,11 +26,7 @@ def slice_image(cloud: Cloud, terrain: Grid, breast_height_m: float, progress: P
 
     It counts voxels, not points, so that what is near the scanner doesn't outshine the rest.
     """
-    parts = []
-    for start in progress.each(range(0, len(cloud), CHUNK_VOXELS)):
-        xyz = cloud.xyz[start : start + CHUNK_VOXELS]
-        parts.append(xyz[np.abs(xyz[:, 2] - terrain.at(xyz) - breast_height_m) <= THICKNESS_M / 2])
-    sliced = np.vstack(parts)
+    sliced = cloud.xyz[rows_between(cloud, terrain, *slice_band_m(breast_height_m), progress)]
     least_m = float(np.sqrt(np.prod(cloud.extent_m[:2]) / MAX_CELLS))
     if least_m > CELLS_M[-1]:
         progress.warn(
@@ -39,4 +40,5 @@ def slice_image(cloud: Cloud, terrain: Grid, breast_height_m: float, progress: P
         full = np.percentile(image.values[image.values > 0], 90) if len(sliced) else FULL_VOXELS
         if full >= FULL_VOXELS:
             break
+    progress.update(1)
     return image.with_values(np.minimum(image.values / np.float32(full), 1))

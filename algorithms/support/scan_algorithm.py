@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterRasterLay
 from ...core import fields
 from ...core.layers import Geometry
 from ...core.options import Option, Stage
+from ...core.pull import PULL_M
 from ...core.read.sources import FORMATS
 from ...core.tiles.area import READING_OPTIONS
 from .base import Algorithm, Group
@@ -46,7 +47,7 @@ class ScanAlgorithm(Algorithm):
             "Stems",
             Geometry.POINT,
             "Any point layer, also an edited or digitised one. Its fields are kept. A point may "
-            "be up to 0.3 m off its stem.",
+            f"be up to {PULL_M:g} m off its stem.",
         )
 
     def add_terrain(self) -> None:

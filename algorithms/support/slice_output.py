@@ -6,7 +6,7 @@ from ...core import styles
 from ...core.grid import Grid
 from ...core.layers import height_raster
 from ...core.options import BREAST_HEIGHT
-from ...core.slice_image import THICKNESS_M, slice_image
+from ...core.slice_image import THICKNESS_M, slice_band_m, slice_image
 from ...core.tiles.area import Area
 from .base import Algorithm
 from .run import Run
@@ -24,6 +24,6 @@ def add_slice(algorithm: Algorithm) -> None:
 def write_slice(run: Run, area: Area, terrain: Grid) -> None:
     """Write SLICE, if it is wanted."""
     if run.wants("SLICE"):
-        cloud = area.near_height(terrain, run.settings[BREAST_HEIGHT], THICKNESS_M / 2)
+        cloud = area.band(terrain, *slice_band_m(run.settings[BREAST_HEIGHT]), run.progress)
         image = slice_image(cloud, terrain, run.settings[BREAST_HEIGHT], run.progress.part(0.98, 1))
         run.write_raster("SLICE", height_raster(image, cloud.frame), styles.SLICE)

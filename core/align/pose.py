@@ -34,6 +34,11 @@ class Pose:
         angle = np.arctan2(np.sum(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]), np.sum(a * b))
         return cls.through(start.mean(axis=0), end.mean(axis=0), angle)
 
+    @property
+    def rotation_deg(self) -> float:
+        """Anticlockwise, from -180 to 180."""
+        return float((np.degrees(self.angle_rad) + 180) % 360 - 180)
+
     def __call__(self, xy: Array) -> Array:
         return turned(xy, self.angle_rad) + self.shift_m
 

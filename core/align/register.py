@@ -47,7 +47,7 @@ class Alignment:
     @property
     def rotation_deg(self) -> float:
         """Anticlockwise, from -180 to 180."""
-        return float((np.degrees(self.pose.angle_rad) + 180) % 360 - 180)
+        return self.pose.rotation_deg
 
     @property
     def distances_m(self) -> Array:

@@ -60,8 +60,7 @@ class Transform:
     def of_pose(cls, source: Frame, target: Frame, pose: Pose, aligned_to: str) -> Transform:
         """The transform of a pose between two local frames."""
         x, y = map(float, target.to_map(pose.shift_m))
-        rotation_deg = (math.degrees(pose.angle_rad) + 180) % 360 - 180
-        return cls(source, replace(target, origin=(x, y, 0.0)), rotation_deg, aligned_to)
+        return cls(source, replace(target, origin=(x, y, 0.0)), pose.rotation_deg, aligned_to)
 
     @classmethod
     def of_scanner(cls, xy: tuple[float, float], heading_deg: float, crs: str | None) -> Transform:

@@ -11,10 +11,9 @@ from ..progress import Progress
 from ..records import Curves, Stems
 from ..tracing.locate import traced
 from ..tracing.stature import expected_heights
+from ..tracing.trace import Trace
+from .table import Measurement, recorded
 from .volume import stem_volume_m3, sweep_cm
-
-TREE_FIELDS = ("volume_m3", "sweep_cm", "lean_deg", "lean_azimuth")
-SECTION_FIELDS = ("height_m", "diameter_cm", "diameter_se_cm", "arc_deg", "fit_rmse_cm", "n_points")
 
 
 def measure(
@@ -23,25 +22,26 @@ def measure(
     """The curves, and each stem's volume, sweep and lean."""
     stems, tracing = traced(cloud, terrain, stems, settings[BREAST_HEIGHT], progress.part(0, 0.9))
     tops_m = expected_heights(tracing.traces)
-    numbers = np.full((len(TREE_FIELDS), len(stems)), np.nan)
-    sections = [np.empty((0, 4 + len(SECTION_FIELDS)))]
-    for row, trace in enumerate(progress.part(0.9, 1).each(tracing.rows())):
-        if trace is None:
-            continue
-        height_m, xy, measured = trace.height_m, trace.axes.xy, trace.measured
-        body = slice(max(np.flatnonzero(measured).max(initial=0), trace.breast) + 1)
-        top_m = tops_m[tracing.of_row[row]]
-        if trace.break_m is not None:
-            body, top_m = slice(None), trace.break_m
-        volume_m3 = stem_volume_m3(height_m[body], xy[body], trace.axes.radius_m[body], top_m)
-        numbers[:, row] = volume_m3, sweep_cm(height_m[measured], xy[measured]), *trace.lean()
-        diameter_cm, se_cm = trace.diameter_cm, trace.diameter_se_cm(tracing.noise_m)
-        columns = height_m, diameter_cm, se_cm, trace.arc_deg, 100 * trace.scatter_m, trace.n_points
-        sections.append(np.column_stack([np.full(len(xy), row), trace.xyz, *columns])[measured])
-    table = np.concatenate(sections)
-    values = dict(zip(SECTION_FIELDS, table[:, 4:].T, strict=True))
-    curves = Curves(stems.tree_id[table[:, 0].astype(int)], table[:, 1:4], values)
-    return stems.with_values(**dict(zip(TREE_FIELDS, numbers, strict=True))), curves
+    by_row = {
+        row: _measured(tracing.traces[at], tops_m[at], tracing.noise_m)
+        for row, at in enumerate(progress.part(0.9, 1).each(list(tracing.of_row)))
+        if at >= 0
+    }
+    return recorded(stems, by_row)
+
+
+def _measured(trace: Trace, top_m: float, noise_m: float) -> Measurement:
+    height_m, xy, measured = trace.height_m, trace.axes.xy, trace.measured
+    body = slice(max(np.flatnonzero(measured).max(initial=0), trace.breast) + 1)
+    if trace.break_m is not None:
+        body, top_m = slice(None), trace.break_m
+    volume_m3 = stem_volume_m3(height_m[body], xy[body], trace.axes.radius_m[body], top_m)
+    sizes = height_m, trace.diameter_cm, trace.diameter_se_cm(noise_m)
+    support = trace.arc_deg, 100 * trace.scatter_m, trace.n_points
+    return Measurement(
+        (volume_m3, sweep_cm(height_m[measured], xy[measured]), *trace.lean()),
+        np.column_stack([trace.xyz, *sizes, *support])[measured],
+    )
 
 
 METHOD = Method("auto", "the stem followed through gaps into the crown.", measure)

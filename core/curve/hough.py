@@ -9,11 +9,12 @@ from ..grid import Grid
 from ..options import Method, Settings
 from ..plane import as_complex
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Bark
+from ..published.bark import Bark
 from ..published.hough import OPTIONS, Hough
 from ..published.spacing import Spacing
+from ..pull import NOT_FOUND
 from ..records import Curves, Stems
-from .sections import Profile, recorded
+from .sections import Profile, from_profiles
 
 
 def measure(
@@ -26,7 +27,7 @@ def measure(
     for near in progress.each(list(as_complex(stems.xyz))):
         circles, ground_z_m = transform.stem(bark, near) if np.isfinite(near) else ({}, np.nan)
         profiles.append(Profile(circles, ground_z_m) if circles else NOT_FOUND)
-    return recorded(stems, profiles, transform.breast_m)
+    return from_profiles(stems, profiles, transform.breast_m)
 
 
 METHOD = Method(

@@ -12,14 +12,14 @@ from ..options import BREAST_HEIGHT, Method, Option, Settings
 from ..plane import as_complex
 from ..progress import Progress
 from ..published import isolation
-from ..published.bark import NOT_FOUND, PULL_M
 from ..published.circles import height_at
 from ..published.spacing import SCALE_TO_SPACING, Spacing
+from ..pull import NOT_FOUND, PULL_M
 from ..records import Curves, Stems
 from ..stem_points import stem_points
 from .nodes import Joining, Stem
 from .regions import Rules, grow_segments
-from .sections import Profile, recorded
+from .sections import Profile, from_profiles
 
 STEP = Option(
     "GROWING_STEP", "region_growing: step", 0.02, "How far a front advances.", "m", (0.01, 0.3)
@@ -111,7 +111,7 @@ def measure(
                 break
             profile = tried if profile == NOT_FOUND else profile
         profiles.append(profile)
-    stems, curves = recorded(stems, profiles, settings[BREAST_HEIGHT])
+    stems, curves = from_profiles(stems, profiles, settings[BREAST_HEIGHT])
     rows, owner = np.concatenate(stem_rows), np.concatenate(owners)
     measured = np.isin(owner, curves.tree_id)
     points = stem_points(cloud, rows[measured], owner[measured])

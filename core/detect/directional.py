@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..bands import rows_between
 from ..cloud import Cloud
 from ..grid import Grid
 from ..options import Method, Option, Settings
 from ..progress import Progress
 from ..published.isolation import VEGETATION_M
-from ..published.spacing import rows_between
 from ..records import Stems
 from .found import found_stems
 from .peaks import local_maxima

@@ -7,6 +7,7 @@ from importlib import import_module
 import numpy as np
 
 from ..arrays import Array
+from ..bands import rows_between
 from ..cloud import Cloud
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, MIN_DBH, Method, Option, Settings
@@ -15,7 +16,7 @@ from ..progress import Progress
 from ..published.bark import Bark, are_repeats
 from ..published.clustering import import_clustering
 from ..published.slice_circle import LIMITS, Limits
-from ..published.spacing import SCALE_TO_SPACING, Spacing, rows_between
+from ..published.spacing import SCALE_TO_SPACING, Spacing
 from ..published.voxels import components, group_means, groups_of, voxel_numbers
 from ..records import Stems
 from .found import found_stems

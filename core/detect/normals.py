@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import entr
 
 from ..arrays import Array
+from ..bands import rows_between
 from ..cloud import Cloud
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Option, Settings
@@ -15,7 +16,7 @@ from ..progress import Progress
 from ..published.clustering import import_clustering
 from ..published.isolation import VEGETATION_M
 from ..published.neighbourhoods import principal_components
-from ..published.spacing import SCALE_TO_SPACING, Spacing, rows_between
+from ..published.spacing import SCALE_TO_SPACING, Spacing
 from ..published.voxels import group_means, groups_of, voxel_numbers
 from ..records import Stems
 from .found import found_stems

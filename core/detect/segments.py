@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..bands import rows_between
 from ..cloud import Cloud
 from ..grid import Grid
 from ..options import MIN_DBH, Method, Option, Settings
@@ -15,7 +16,7 @@ from ..published.circles import Circle
 from ..published.isolation import VEGETATION_M
 from ..published.lean import UP_TO_M, centre_line
 from ..published.neighbourhoods import principal_components
-from ..published.spacing import Spacing, rows_between
+from ..published.spacing import Spacing
 from ..published.voxels import components, group_means, groups_of, voxel_numbers
 from ..records import Stems
 from .found import found_stems

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -13,15 +12,13 @@ from ..cloud import Cloud
 from ..footprint import depth_inside_m
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Settings
-from ..plane import as_rows
 from ..progress import Progress
+from ..pull import NOT_FOUND, PULL_M
 from ..records import Polygons, Stems
-from ..tracing.locate import PULL_M, traced
+from ..tracing.locate import traced
 from ..tracing.trace import Trace
-from .quality import judge
-
-FIELDS = ("dbh_cm", "dbh_se_cm", "lean_deg", "lean_azimuth", "arc_deg", "fit_rmse_cm", "n_points")
-NOT_FOUND = f"no stem of its own was found within {PULL_M:g} m"
+from .quality import doubts_about
+from .table import Measurement, recorded
 
 
 def fit(
@@ -29,26 +26,25 @@ def fit(
 ) -> tuple[Stems, Polygons]:
     """Measure each stem. One that can't be found keeps its row and its place."""
     stems, tracing = traced(cloud, terrain, stems, settings[BREAST_HEIGHT], progress.part(0, 0.9))
-    xyz, ground_z_m = stems.xyz.copy(), terrain.at(np.nan_to_num(stems.xyz))
-    ground_z_m[~(depth_inside_m(cloud, xyz) > -PULL_M)] = np.nan
-    xyz[:, 2] = ground_z_m + settings[BREAST_HEIGHT]
-    numbers = np.full((len(FIELDS), len(stems)), np.nan)
-    quality, notes = np.full(len(stems), "poor", object), [[NOT_FOUND]] * len(stems)
+    ground_z_m = terrain.at(np.nan_to_num(stems.xyz))
+    ground_z_m[~(depth_inside_m(cloud, stems.xyz) > -PULL_M)] = np.nan
     cut, fused = _cut_and_fused(cloud, tracing.traces)
-    found, rings = np.flatnonzero(tracing.of_row >= 0), []
-    for row in progress.part(0.9, 1).each(list(found)):
-        index = tracing.of_row[row]
-        trace = tracing.traces[index]
-        se_cm = trace.diameter_se_cm(tracing.noise_m)[trace.breast]
-        xyz[row], ground_z_m[row] = trace.xyz[trace.breast], trace.ground_z_m
-        numbers[:, row] = trace.dbh_cm, se_cm, *trace.lean(), *_support(trace)
-        quality[row], notes[row] = judge(trace, se_cm, cut[index], fused[index])
-        outline = trace.outline(trace.breast)
-        rings.append(xyz[row, :2] + as_rows(outline))
-    values = dict(zip(FIELDS, numbers, strict=True))
-    stems = replace(stems, xyz=xyz).with_values(z_ground=ground_z_m, quality=quality, **values)
-    outlines = Polygons(stems.tree_id[found], rings, {"dbh_cm": values["dbh_cm"][found]})
-    return stems.with_notes(notes), outlines
+    measurements = [
+        _measured(tracing.traces[at], tracing.noise_m, cut[at], fused[at]) if at >= 0 else NOT_FOUND
+        for at in progress.part(0.9, 1).each(list(tracing.of_row))
+    ]
+    return recorded(stems, measurements, ground_z_m, settings[BREAST_HEIGHT])
+
+
+def _measured(trace: Trace, noise_m: float, cut: bool, fused: bool) -> Measurement:
+    se_cm = trace.diameter_se_cm(noise_m)[trace.breast]
+    return Measurement(
+        trace.axes.xy[trace.breast],
+        trace.ground_z_m,
+        trace.outline(trace.breast),
+        (trace.dbh_cm, se_cm, *trace.lean(), *_support(trace)),
+        doubts_about(trace, se_cm, cut, fused),
+    )
 
 
 def _support(trace: Trace) -> tuple[float, float, float]:

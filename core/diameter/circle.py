@@ -6,10 +6,11 @@ from ..cloud import Cloud
 from ..grid import Grid
 from ..options import BREAST_HEIGHT, Method, Settings
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Bark
+from ..published.bark import Bark
 from ..published.circles import Fit
 from ..published.slice_circle import LIMITS, Limits
 from ..published.spacing import SCALE_TO_SPACING, Spacing
+from ..pull import NOT_FOUND
 from ..records import Polygons, Stems
 from .fitted import fit_each
 

@@ -1,20 +1,20 @@
-"""What the published DBH methods share: a row for each stem, whatever became of its fit."""
+"""What the published DBH methods share: a fit for each stem, checked against its bark."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from ..options import BREAST_HEIGHT, Settings
-from ..plane import as_complex, as_rows, lean_of_slope
+from ..plane import as_complex, lean_of_slope
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Bark, are_repeats
+from ..published.bark import Bark, are_repeats
 from ..published.circles import Fit
+from ..pull import NOT_FOUND
 from ..records import Polygons, Stems
+from .table import Doubt, Measurement, recorded
 
-FIELDS = ("dbh_cm", "dbh_se_cm", "lean_deg", "lean_azimuth", "arc_deg", "fit_rmse_cm", "n_points")
 OUTLINE = np.exp(2j * np.pi * np.arange(48) / 48)
 CHECKS_M = np.array([-0.3, 0.4, 0.8])
 AGREEMENT_CM = 1.5
@@ -38,40 +38,30 @@ def fit_each(
     for repeat in np.flatnonzero(are_repeats(centres, radii_m, np.abs(centres - given))):
         fits[repeat] = NOT_FOUND
 
-    xyz, ground_z_m = stems.xyz.copy(), bark.terrain.at(np.nan_to_num(stems.xyz))
-    numbers = np.full((len(FIELDS), len(stems)), np.nan)
-    quality, notes, rings = np.full(len(stems), "poor", object), [], []
-    for row, fit in enumerate(progress.part(0.6, 1).each(fits)):
-        if isinstance(fit, str):
-            notes.append([fit])
-            continue
-        circle = fit.circle
-        xyz[row, :2], ground_z_m[row] = (circle.centre.real, circle.centre.imag), fit.ground_z_m
-        lean = (np.nan, np.nan) if fit.slope is None else lean_of_slope(fit.slope)
-        support = circle.arc_deg, 100 * circle.rmse_m, circle.n_points
-        # None of the papers gives a standard error, and a fit's own is far too small.
-        numbers[:, row] = 200 * circle.radius_m, np.nan, *lean, *support
-        quality[row], doubts = _judged(bark, fit, breast_m)
-        notes.append(doubts)
-        outline = circle.centre + circle.radius_m * OUTLINE
-        rings.append(as_rows(outline))
-    xyz[:, 2] = ground_z_m + breast_m
-    values = dict(zip(FIELDS, numbers, strict=True))
-    stems = replace(stems, xyz=xyz).with_values(z_ground=ground_z_m, quality=quality, **values)
-    found = np.isfinite(values["dbh_cm"])
-    if found.sum() < len(stems) / 2:
+    measurements = [
+        fit if isinstance(fit, str) else _measured(bark, fit, breast_m)
+        for fit in progress.part(0.6, 1).each(fits)
+    ]
+    if (found := sum(isinstance(fit, Fit) for fit in fits)) < len(stems) / 2:
         progress.warn(
-            f"The DBH method measured only {found.sum()} of {len(stems)} stems. The note of each "
+            f"The DBH method measured only {found} of {len(stems)} stems. The note of each "
             "says why: ease that limit in the advanced settings, or use the method auto."
         )
-    outlines = Polygons(stems.tree_id[found], rings, {"dbh_cm": values["dbh_cm"][found]})
-    return stems.with_notes(notes), outlines
+    return recorded(stems, measurements, bark.terrain.at(np.nan_to_num(stems.xyz)), breast_m)
 
 
-def _judged(bark: Bark, fit: Fit, breast_m: float) -> tuple[str, list[str]]:
-    """The quality and its reasons. A fit is good only if the bark above and below bears it out."""
-    if fit.grave_doubt:
-        return "poor", [fit.grave_doubt]
+def _measured(bark: Bark, fit: Fit, breast_m: float) -> Measurement:
+    circle = fit.circle
+    lean = (np.nan, np.nan) if fit.slope is None else lean_of_slope(fit.slope)
+    support = circle.arc_deg, 100 * circle.rmse_m, circle.n_points
+    # None of the papers gives a standard error, and a fit's own is far too small.
+    numbers = 200 * circle.radius_m, np.nan, *lean, *support
+    doubts = [(True, True, fit.grave_doubt)] if fit.grave_doubt else _doubts(bark, fit, breast_m)
+    return Measurement(circle.centre, fit.ground_z_m, circle.radius_m * OUTLINE, numbers, doubts)
+
+
+def _doubts(bark: Bark, fit: Fit, breast_m: float) -> list[Doubt]:
+    """A fit is good only if the bark above and below bears it out."""
     circle, dbh_cm = fit.circle, 200 * fit.circle.radius_m
     rings = bark.rings(circle, fit.ground_z_m + breast_m, CHECKS_M)
     apart_cm = sorted(
@@ -83,7 +73,7 @@ def _judged(bark: Bark, fit: Fit, breast_m: float) -> tuple[str, list[str]]:
     agreement_cm = max(AGREEMENT_CM, 0.03 * dbh_cm)
     unconfirmed = apart_cm[1] > agreement_cm
     scattered = circle.rmse_m > min(0.012, circle.radius_m / 6)
-    doubts = [
+    return [
         (
             unconfirmed,
             apart_cm[0] > 2 * agreement_cm or (unconfirmed and scattered),
@@ -102,6 +92,3 @@ def _judged(bark: Bark, fit: Fit, breast_m: float) -> tuple[str, list[str]]:
         (circle.n_points < 25, circle.n_points < 10, f"only {circle.n_points:.0f} points"),
         (stretch_cm > 1, False, "the stem leans, so a level slice overstates it"),
     ]
-    notes = [note for doubted, _, note in doubts if doubted]
-    is_grave = any(grave for _, grave, _ in doubts)
-    return "poor" if is_grave else "fair" if notes else "good", notes

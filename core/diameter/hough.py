@@ -8,11 +8,12 @@ from ..cloud import Cloud
 from ..grid import Grid
 from ..options import Method, Settings
 from ..progress import Progress
-from ..published.bark import NOT_FOUND, Bark
+from ..published.bark import Bark
 from ..published.circles import Circle, Fit
 from ..published.hough import OPTIONS, Hough
 from ..published.lean import centre_line
 from ..published.spacing import Spacing
+from ..pull import NOT_FOUND
 from ..records import Polygons, Stems
 from .fitted import fit_each
 

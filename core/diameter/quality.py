@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..tracing.trace import STEP_M, Trace
+from .table import Doubt
 
 GOOD_SE_CM = 1.2  # most lie well under it, so that 95 % of the good are within 2 cm
 GOOD_SE_SHARE = 0.02  # a tape does no better on a thick stem
@@ -12,8 +13,8 @@ FAIR_SE_SHARE = 0.12
 OVAL = 0.1  # the long and short diameters then differ by a fifth
 
 
-def judge(trace: Trace, se_cm: float, cut: bool, fused: bool) -> tuple[str, list[str]]:
-    """The quality, and the reasons why it is not good.
+def doubts_about(trace: Trace, se_cm: float, cut: bool, fused: bool) -> list[Doubt]:
+    """All that could be wrong with its DBH.
 
     `cut` says that the scan's edge runs through the stem, `fused` that it overlaps a neighbour.
     """
@@ -22,8 +23,7 @@ def judge(trace: Trace, se_cm: float, cut: bool, fused: bool) -> tuple[str, list
     arc_deg, clarity = np.median(trace.arc_deg[near]), trace.clarity[near].mean()
     seen_m = trace.seen.sum() * STEP_M
     oval = abs(trace.lobes_m[at, 0]) > OVAL * trace.axes.radius_m[at]
-    # Each doubt: whether it holds, whether it is grave, and its words.
-    doubts = [
+    return [
         (
             hidden_m > 0,
             hidden_m > 1.1,
@@ -41,6 +41,3 @@ def judge(trace: Trace, se_cm: float, cut: bool, fused: bool) -> tuple[str, list
             f"DBH is uncertain by {1.96 * se_cm:.0f} cm",
         ),
     ]
-    notes = [note for holds, _, note in doubts if holds]
-    grave = any(holds and grave for holds, grave, _ in doubts)
-    return "poor" if grave else "fair" if notes else "good", notes

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..fields import SHAPEFILE_NAME_LENGTH
 from ..options import Settings
 from ..progress import Progress
 from ..records import Curves, Stems
@@ -34,8 +35,8 @@ def table_curves(table: Table, progress: Progress) -> Curves:
     settings = Settings()
     ids = table.candidates(headers.ID, settings)
     heights, diameters = (
-        # A Shapefile cuts diameter_cm to ten letters.
-        table.candidates(role, settings) or [role.field[:10]] * (role.field[:10] in table.columns)
+        table.candidates(role, settings)
+        or [name for name in table.columns if name == role.field[:SHAPEFILE_NAME_LENGTH]]
         for role in (headers.SECTION_HEIGHT, headers.SECTION_DIAMETER)
     )
     if not (ids and heights and diameters):

@@ -11,7 +11,7 @@ from ..options import BREAST_HEIGHT, Method, Settings
 from ..plane import as_complex, as_rows
 from ..progress import Progress
 from ..published import cylinder
-from ..published.bark import NOT_FOUND
+from ..pull import NOT_FOUND
 from ..records import Canopy, Stems
 from .basins import OPTIONS, Basins
 

@@ -17,10 +17,9 @@ from ..arrays import Array
 from ..cloud import Cloud
 from ..grid import Grid
 from ..plane import as_complex, as_rows
+from ..pull import PULL_M
 from .circles import WIDEST_RADIUS_M, Circle, height_at, least_squares_circle, through
 
-PULL_M = 0.3
-NOT_FOUND = f"no stem of its own was found within {PULL_M:g} m"
 TRIALS = 600
 MOST_POINTS = 700
 FEWEST_ON_RING = 6

@@ -13,7 +13,8 @@ from ..grid import Grid
 from ..options import BREAST_HEIGHT, Option, Settings
 from ..plane import across_axis, as_complex, lean_of_slope
 from ..progress import Progress
-from .bark import BAND_M, NOT_FOUND, PULL_M, Bark, are_alike
+from ..pull import NOT_FOUND, PULL_M
+from .bark import BAND_M, Bark, are_alike
 from .circles import Circle, Fit
 from .lean import centre_line
 from .slice_circle import rejection

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array
+from ..bands import rows_between
 from ..cloud import VOXEL_M, Cloud
 from ..grid import Grid
 from ..options import Option, Settings
@@ -24,20 +24,6 @@ SCALE_TO_SPACING = Option(
 PAPERS_SPACING_M = 0.005
 NEIGHBOURS = 12
 SAMPLE = 4000
-CHUNK_ROWS = 2_000_000
-
-
-def rows_between(
-    cloud: Cloud, terrain: Grid, low_m: float, high_m: float, progress: Progress
-) -> Array:
-    """The cloud's rows between two heights above the terrain."""
-    rows = []
-    for start in range(0, len(cloud), CHUNK_ROWS):
-        progress.check()
-        xyz = cloud.xyz[start : start + CHUNK_ROWS]
-        height_m = xyz[:, 2] - terrain.at(xyz)
-        rows.append(start + np.flatnonzero((height_m > low_m) & (height_m <= high_m)))
-    return np.concatenate(rows)
 
 
 @dataclass(frozen=True)
@@ -74,9 +60,9 @@ class Spacing:
         return int(self._used(option, min(asked, scaled)))
 
     def _used(self, option: Option[int] | Option[float], adapted: float) -> float:
-        asked = self.settings.values.get(option.name, option.default)
+        asked = float(self.settings.values.get(option.name, option.default))
         if adapted == asked or not self.settings[SCALE_TO_SPACING]:
-            return float(asked)
+            return asked
         self.progress.info(
             f"{option.name} is {adapted:g} instead of {asked:g} {option.unit}".rstrip()
             + f": the points lie {100 * self.points_m:.1f} cm apart, and "

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import read
 from ..arrays import Array
+from ..bands import rows_between
 from ..cloud import COLUMN_M, LEVEL_BITS, Cloud
 from ..grid import Grid
 from ..options import Option, Settings
@@ -107,13 +108,13 @@ class Area:
         _, rows = np.unique(np.column_stack([keys, xyz.view(np.int32)]), axis=0, return_index=True)
         return Cloud(xyz[rows], hits[rows], keys[rows], self.cloud.frame)
 
-    def near_height(self, terrain: Grid, height_m: float, reach_m: float) -> Cloud:
-        """A cloud that has at least the voxels within `reach_m` of a height above the terrain."""
+    def band(self, terrain: Grid, low_m: float, high_m: float, progress: Progress) -> Cloud:
+        """A cloud that has at least the voxels between two heights above the terrain."""
         if self.store is None:
             return self.cloud
         parts = []
         for strip in self.store.each_strip(self.cloud.frame):
-            near = np.abs(strip.xyz[:, 2] - terrain.at(strip.xyz) - height_m) <= reach_m
+            near = rows_between(strip, terrain, low_m, high_m, progress)
             parts.append((strip.xyz[near], strip.hits[near], strip.keys[near]))
         xyz, hits, keys = map(np.concatenate, zip(*parts, strict=True))
         return Cloud(xyz, hits, keys, self.cloud.frame) if len(xyz) else self.cloud

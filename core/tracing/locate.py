@@ -10,11 +10,11 @@ from ..arrays import Array, match_nearest
 from ..cloud import Cloud
 from ..grid import Grid
 from ..progress import Progress
+from ..pull import PULL_M
 from ..records import Stems
 from .finder import trace_near, trace_stems
 from .trace import Trace, Tracing
 
-PULL_M = 0.3
 SAPLING_CM = 5.0
 
 

@@ -15,7 +15,7 @@ SAPLING_M = 6.0  # a stem followed higher than this is a tree's
 FUZZY_M = 0.02
 STEEPEST_TAPER = 0.025  # of the radius: five times a usual stem's
 FAINT, CLEAR = 0.55, 0.7  # clarities
-SAPLING_CM = 6.0
+TIE_CM = 6.0  # a fit this thin is a sapling's, and wins a tie
 ONE_SIDED = 0.5
 NOISY_RADII = 9  # on a radius of more times the noise, the bark's curve is plain
 BARE_FOOT_M = 2.0  # where a sapling's stem is plainest
@@ -44,8 +44,7 @@ def likelier(trace: Trace, thinner: Trace) -> Trace:
     """The thinner, if it explains the points about as well. A true circle's points deny it."""
     foot_m = trace.height_m[trace.seen][0] + BARE_FOOT_M
     own, thin = (np.sort(t.clarity[t.height_m < foot_m])[-3:].mean() for t in (trace, thinner))
-    # Only for a fit as thin as a sapling is a tie enough.
-    margin = -0.02 if thinner.dbh_cm < min(SAPLING_CM, 0.8 * trace.dbh_cm) else 0.03
+    margin = -0.02 if thinner.dbh_cm < min(TIE_CM, 0.8 * trace.dbh_cm) else 0.03
     narrower = thinner.seen.any() and thinner.dbh_cm < 0.9 * trace.dbh_cm
     return thinner if narrower and thin > own + margin else trace
 
