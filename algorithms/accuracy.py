@@ -13,12 +13,13 @@ from ..core.field.layers import table_curves
 from ..core.layers import Geometry
 from ..core.report import write_accuracy_report
 from .support.base import Algorithm, Group
+from .support.metric_frame import metric_frame
 from .support.parameters import tr
 from .support.plots_input import read_plots
 from .support.raster_input import raster_file
 from .support.reference import REFERENCE_HELP, declare_assessment, read_reference, set_numbers
 from .support.run import Run
-from .support.tree_lists import metric_frame, read_table, read_trees
+from .support.tree_lists import read_table, read_trees
 
 CURVES = ("CURVES", "REFERENCE_CURVES")
 TERRAINS = ("DTM", "REFERENCE_DTM")

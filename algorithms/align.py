@@ -10,10 +10,11 @@ from ..core.assess.provenance import fingerprint
 from ..core.layers import Geometry
 from ..core.version import VERSION
 from .support.base import Algorithm, Group
+from .support.metric_frame import metric_frame
 from .support.moved_layer import TRANSFORM_FILTER, moved_features, write_moved
 from .support.reference import REFERENCE_HELP, REFERENCE_OPTIONS, read_reference, set_numbers
 from .support.run import Run
-from .support.tree_lists import metric_frame, read_trees
+from .support.tree_lists import read_trees
 
 NUMBERS = {
     "ROTATION": "Rotation (degrees anticlockwise)",

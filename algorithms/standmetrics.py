@@ -13,12 +13,13 @@ from ..core.stand.occlusion import SCANNER_HEIGHT
 from ..core.stand.sight import Sight, sight_of_scan, sight_past_stems
 from .support.base import Algorithm, Group
 from .support.features import on_shapes_of
+from .support.metric_frame import metric_frame
 from .support.parameters import tr
 from .support.plots_input import read_plots
 from .support.points import add_point, read_point
 from .support.run import Run
 from .support.scan_input import ScanParameter, scan_input
-from .support.tree_lists import metric_frame, read_trees
+from .support.tree_lists import read_trees
 
 
 class StandMetrics(Algorithm):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stemmap.core.assess import OPTIONS, assess
-from stemmap.core.assess.layer import NUMBERS
+from stemmap.core.assess.assessment import NUMBERS
 from stemmap.core.assess.matching import match_stems
 from stemmap.core.assess.surfaces import with_curves
 from stemmap.core.errors import InputError

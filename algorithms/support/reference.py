@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ...core import assess
-from ...core.assess.layer import NUMBERS
+from ...core.assess.assessment import NUMBERS
 from ...core.field.options import SIZE_OPTIONS
 from ...core.frame import Frame
 from ...core.records import Stems

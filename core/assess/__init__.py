@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
-from .trees import MAX_DISTANCE, OPTIONS, Assessment, assess
+from .assessment import Assessment
+from .options import MAX_DISTANCE, OPTIONS
+from .trees import assess
 
 __all__ = ["MAX_DISTANCE", "OPTIONS", "Assessment", "assess"]

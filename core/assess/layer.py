@@ -1,4 +1,4 @@
-"""The matches layer, and the names of the numbers."""
+"""The matches layer."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from .. import fields
 from ..field.table import kind_of
 from ..fields import Field, Fields
 from ..layers import Geometry, Layer
-from .trees import DBH_LIMITS_CM, Assessment
+from .assessment import Assessment
 
 MATCHES: Fields = (
     Field("status", str, "Status", help="matched, missed (not in the map) or false (only there)."),
@@ -26,38 +26,6 @@ MATCHES: Fields = (
     Field("h_err_m", float, "Height error", "m", "Mapped minus reference.", 2),
     Field("centre_m", float, "From the centre", "m", "Distance from the plot's centre.", 2),
 )
-
-
-def _errors(key: str, name: str, unit: str) -> dict[str, str]:
-    return {
-        f"{key}_RMSE": f"{name} RMSE ({unit})",
-        f"{key}_BIAS": f"{name} bias ({unit})",
-        f"{key}_RELATIVE_RMSE": f"{name} RMSE over the reference's mean",
-        f"{key}_R2": f"{name} r²",
-    }
-
-
-# The label of each of `Assessment.numbers`.
-NUMBERS = {
-    "MATCHED": "Matched stems",
-    "MISSED": "Missed trees",
-    "FALSE": "False stems",
-    "COMPLETENESS": "Completeness (0 to 1)",
-    "CORRECTNESS": "Correctness (0 to 1)",
-    "MEAN_ACCURACY": "Mean accuracy (0 to 1)",
-    "LOCATION_RMSE": "Location RMSE (cm)",
-    "LOCATION_BIAS": "Length of the mean location error (cm)",
-    "LOCATION_BIAS_X": "Location bias in X (cm)",
-    "LOCATION_BIAS_Y": "Location bias in Y (cm)",
-    **_errors("DBH", "DBH", "cm"),
-    **{f"DBH_WITHIN_{cm}CM": f"Share of DBH within {cm} cm (0 to 1)" for cm in DBH_LIMITS_CM},
-    **_errors("HEIGHT", "Height", "m"),
-    **_errors("CURVE", "Stem curve", "cm"),
-    "CURVE_COVERAGE": "Share of the reference sections measured (0 to 1)",
-    "DTM_RMSE": "DTM RMSE (m)",
-    "DTM_BIAS": "DTM bias (m)",
-    "DTM_MEAN_DISTANCE": "Mean distance between the DTMs (m)",
-}
 
 
 def matches_layer(assessment: Assessment) -> Layer:

@@ -11,8 +11,8 @@ from ..arrays import Array, ratio
 from ..errors import InputError
 from ..progress import Progress
 from ..records import Curves
+from .assessment import MATCHED, Assessment
 from .measures import Errors
-from .trees import MATCHED, Assessment
 
 # A reference section is compared only where the curve was measured: between sections no farther
 # apart than the benchmark's 1 m (with room for lean), or just beyond the last one.

@@ -10,7 +10,8 @@ from ..grid import Grid
 from ..options import Method, Option, Settings
 from ..progress import Progress
 from ..published.voxels import group_means, voxel_numbers
-from .lows import above_plane_m, lowest_points, terrain_through, warn_if_groundless
+from .lows import above_plane_m, lowest_points, warn_if_groundless
+from .triangles import terrain_through
 
 CELL = Option(
     "CLOTH_CELL", "cloth: resolution", 0.1, "Distance between the particles.", "m", (0.05, 2.0)

@@ -8,13 +8,8 @@ from ..grid import Grid
 from ..options import Method, Option, Settings
 from ..progress import Progress
 from ..published.voxels import voxel_keys
-from .lows import (
-    above_plane_m,
-    lowest_points,
-    terrain_through,
-    triangulated_z_m,
-    warn_if_groundless,
-)
+from .lows import above_plane_m, lowest_points, warn_if_groundless
+from .triangles import terrain_through, triangulated_z_m
 
 FIRST_CELL = Option(
     "TIN_FIRST_CELL",

@@ -7,16 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..assess.assessment import DBH_LIMITS_CM, FALSE, MATCHED, MISSED, Assessment
 from ..assess.measures import Errors
-from ..assess.trees import (
-    DBH_LIMITS_CM,
-    FALSE,
-    MATCHED,
-    MAX_DISTANCE,
-    MISSED,
-    SURVEYED_DBH,
-    Assessment,
-)
+from ..assess.options import MAX_DISTANCE, SURVEYED_DBH
 from . import charts
 from .markup import Markup, joined, legend, number, percent, section, table, tag, tiles
 
