@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -72,23 +74,26 @@ def _updated(source: Any, crs_wkt: str | None, provenance: str) -> Any:
     stale = {"copc", OWN_RECORD}
     header.start_of_waveform_data_packet_record = 0
     header.global_encoding.waveform_data_packets_internal = False
-    new_crs = crs_wkt is not None and crs_wkt != stated_crs_wkt(header)
-    if new_crs:
+    new_wkt = crs_wkt if crs_wkt and crs_wkt != stated_crs_wkt(header) else None
+    if new_wkt:
         stale.update(CRS_RECORDS)
     for records in (header.vlrs, header.evlrs or []):
         records[:] = [record for record in records if record.user_id not in stale]
-    if new_crs:
+    if new_wkt:
         # Only LAS 1.4 can state any CRS, as WKT; it holds every point format.
         header.version = laspy.header.Version(1, 4)
-        crs = pyproj.CRS(crs_wkt)
-        try:
-            wkt = crs.to_wkt("WKT1_GDAL")
-        except pyproj.exceptions.CRSError:
-            wkt = None
-        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(wkt or crs_wkt))
+        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(_wkt_1(new_wkt) or new_wkt))
         header.global_encoding.wkt = True
     elif header.version.minor < 2:  # laspy doesn't write 1.0
         header.version = laspy.header.Version(1, 2)
     header.generating_software = f"StemMap {VERSION}"
     header.vlrs.append(laspy.VLR(OWN_RECORD, 1, "Version and settings", provenance.encode()))
     return header
+
+
+def _wkt_1(crs_wkt: str) -> str | None:
+    """The older spelling, which LAS readers expect, if the CRS has one."""
+    with warnings.catch_warnings(), suppress(pyproj.exceptions.CRSError):
+        warnings.simplefilter("ignore", FutureWarning)  # how older pyproj says that it has none
+        return pyproj.CRS(crs_wkt).to_wkt("WKT1_GDAL")
+    return None
