@@ -65,7 +65,9 @@ class MapStems(ScanAlgorithm):
         assessment = None
         if reference is not None:
             done = scan.progress.part(1, 1)
-            assessment = assess(stem_map.stems, reference, scan.frame, run.settings, done, plots)
+            assessment = assess(
+                stem_map.unclipped, reference, scan.frame, run.settings, done, plots
+            )
             set_numbers(run, assessment.numbers())
         scan.write_labelled(stem_map.terrain, stem_map.stems, stem_map.canopy, stem_map.settings)
         mapped = MappedScan(stem_map, assessment)

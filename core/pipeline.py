@@ -18,7 +18,7 @@ from .plots import Plot, plot_ids
 from .progress import Progress
 from .published.presets import PRESET, with_preset
 from .records import Canopy, Curves, Polygons, Stems
-from .results import Results, of_trees
+from .results import Results, made, of_trees
 from .steps import map_step
 from .tiles.area import READING_OPTIONS, Area
 from .workers import Workers
@@ -42,6 +42,7 @@ class StemMap:
     """Everything that one run measured, in the local frame `cloud.frame`.
 
     Of a tiled area, `cloud` is an overview, in full detail only around the most doubtful stems.
+    `unclipped` also has the stems outside the plots, which may be the match of a tree within.
     """
 
     cloud: Cloud
@@ -53,6 +54,7 @@ class StemMap:
     settings: Settings
     sources: tuple[Path, ...]
     warnings: tuple[str, ...]
+    unclipped: Stems
 
 
 def settings_used(settings: Settings) -> Settings:
@@ -86,6 +88,7 @@ def map_area(
     """Map an area. With `plots`, only the stems within them are kept, each with its `plot_id`."""
     settings = with_preset(settings, STAGES, progress)
     results = area.run(map_step, Results(), settings, progress, workers)
+    unclipped = made(results.stems)
     if plots:
         results = _within(results, plots, area.cloud.frame, progress)
     terrain, stems, outlines, curves, canopy = vars(results).values()
@@ -101,6 +104,7 @@ def map_area(
         settings_used(settings),
         tuple(map(Path, sources)),
         tuple(progress.warnings),
+        unclipped,
     )
 
 

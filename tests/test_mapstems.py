@@ -5,7 +5,14 @@ from pathlib import Path
 import laspy
 import numpy as np
 import pytest
-from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsRasterLayer, QgsVectorLayer
+from qgis.core import (
+    QgsFeature,
+    QgsGeometry,
+    QgsPointXY,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsVectorLayer,
+)
 
 from scans import columns, nearest_rows, save_scan, slope_points
 from stemmap.core import demo, fields
@@ -108,6 +115,27 @@ def test_plots_in_another_crs_and_the_size_limit_choose_the_trees(
     wanted = inside & (everything["dbh_cm"] > min_dbh)
     assert sorted(trees["dbh_cm"]) == pytest.approx(sorted(everything["dbh_cm"][wanted]), abs=0.1)
     assert set(trees["plot_id"]) == {"West"}
+
+
+def test_a_tree_just_within_the_plot_is_matched_by_a_stem_just_outside(
+    run_algorithm, demo_map, demo_scan, demo_trees
+):
+    import processing
+
+    east, north, _ = demo.ORIGIN
+    edge = columns(demo_map["OUTPUT"])["xyz"][:, 0].max() - 0.02
+    plots = QgsVectorLayer(f"Polygon?crs={demo.CRS}", "plots", "memory")
+    plot = QgsFeature()
+    plot.setGeometry(QgsGeometry.fromRect(QgsRectangle(east, north, edge, north + 10)))
+    plots.dataProvider().addFeature(plot)
+    shifted = processing.run(
+        "native:translategeometry", {"INPUT": str(demo_trees), "DELTA_X": -0.1, "OUTPUT": "memory:"}
+    )["OUTPUT"]
+    results = run_algorithm(
+        "mapstems", INPUT=demo_scan, PLOTS=plots, REFERENCE=shifted, OUTPUT="memory:"
+    )
+    assert (results["MATCHED"], results["MISSED"]) == (shifted.featureCount(), 0)
+    assert results["OUTPUT"].featureCount() == shifted.featureCount() - 1
 
 
 def test_bare_ground_gives_empty_layers_with_every_field(run_algorithm, feedback, tmp_path):
