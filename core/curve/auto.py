@@ -6,10 +6,10 @@ import numpy as np
 
 from ..cloud import Cloud
 from ..grid import Grid
+from ..locate import traced
 from ..options import BREAST_HEIGHT, Method, Settings
 from ..progress import Progress
 from ..records import Curves, Stems
-from ..tracing.locate import traced
 from ..tracing.stature import expected_heights
 from ..tracing.trace import Trace
 from .table import Measurement, recorded

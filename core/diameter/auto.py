@@ -11,11 +11,11 @@ from ..arrays import Array
 from ..cloud import Cloud
 from ..footprint import depth_inside_m
 from ..grid import Grid
+from ..locate import traced
 from ..options import BREAST_HEIGHT, Method, Settings
 from ..progress import Progress
 from ..pull import NOT_FOUND, PULL_M
 from ..records import Polygons, Stems
-from ..tracing.locate import traced
 from ..tracing.trace import Trace
 from .quality import doubts_about
 from .table import Measurement, recorded

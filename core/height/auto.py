@@ -12,11 +12,11 @@ from ..arrays import Array
 from ..cloud import Cloud
 from ..footprint import depth_inside_m
 from ..grid import Grid
+from ..locate import traced
 from ..options import BREAST_HEIGHT, Method, Settings
 from ..plane import as_rows
 from ..progress import Progress
 from ..records import Canopy, Stems, VoxelOwners
-from ..tracing.locate import traced
 from ..tracing.stature import taper_heights, with_stand_curve
 from ..tracing.trace import Trace
 from .crowns import crown_outlines

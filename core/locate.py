@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, match_nearest
-from ..cloud import Cloud
-from ..grid import Grid
-from ..progress import Progress
-from ..pull import PULL_M
-from ..records import Stems
-from .finder import trace_near, trace_stems
-from .trace import Trace, Tracing
+from .arrays import Array, match_nearest
+from .cloud import Cloud
+from .grid import Grid
+from .progress import Progress
+from .pull import PULL_M
+from .records import Stems
+from .tracing.finder import trace_near, trace_stems
+from .tracing.trace import Trace, Tracing
 
 SAPLING_CM = 5.0
 
