@@ -30,8 +30,8 @@ class Cloud:
     hits: Array
     keys: Array
     frame: Frame = field(default_factory=Frame)
-    # Costly work that a later stage on the same cloud may want again, by what it depended on.
-    memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    # Costly work that a later stage on the same cloud may want again, by its name.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.xyz)

@@ -26,9 +26,9 @@ def _depth_m(edges: Array, xy: Array) -> Array:
 
 def depth_inside_m(cloud: Cloud, xy: Array) -> Array:
     """How far within the scan's edge each position lies; negative outside."""
-    if _rim_edges not in cloud.memo:
-        cloud.memo[_rim_edges] = _rim_edges(cloud)
-    return _depth_m(cloud.memo[_rim_edges], xy)
+    if "rim" not in cloud.memo:
+        cloud.memo["rim"] = _rim_edges(cloud)
+    return _depth_m(cloud.memo["rim"], xy)
 
 
 def _rim_edges(cloud: Cloud) -> Array:

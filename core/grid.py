@@ -41,7 +41,7 @@ class Grid:
 
     def fingerprint(self) -> tuple[object, ...]:
         """Equal for equal grids."""
-        digest = hashlib.sha256((self.filled + 0.0).tobytes()).digest()
+        digest = hashlib.sha256((self.filled + 0.0).tobytes()).hexdigest()
         return self.values.shape, self.cell_m, self.corner_m, digest
 
     def cells(self, xy: Array) -> tuple[Array, Array]:

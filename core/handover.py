@@ -10,7 +10,7 @@ import json
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -19,63 +19,79 @@ import numpy as np
 
 from .cloud import Cloud
 from .frame import Frame, Intake
+from .plain import from_plain, to_plain
+from .tiles.area import Area
+from .tracing.slabs import Axes
+from .tracing.trace import Trace, Tracing
 from .version import VERSION
 
 KEPT_S = 3600
 KEPT_SCANS = 2  # so that two chains can run side by side
-
-# What reading said, and whether each message is a warning.
-Messages = list[tuple[str, bool]]
+RECORDS = (Frame, Intake, Tracing, Trace, Axes)
 
 
 @dataclass(frozen=True)
+class Reading:
+    """A scan as read. `recipe` is all that it depends on, and `messages` what was said of it."""
+
+    recipe: Any
+    area: Area
+    messages: list[tuple[str, bool]]  # and whether each is a warning
+
+
 class Handover:
-    """A folder of the user's own. A `recipe` is all that a cloud depends on, in plain values."""
+    """Readings in a folder of the user's own, with the costly work done on them (`Cloud.memo`)."""
 
-    folder: Path
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._stored_about = ""
 
-    def load(self, recipe: Any) -> tuple[Cloud, Messages] | None:
-        """The cloud that was left for this recipe, if it is there and whole."""
+    def load(self, recipe: Any) -> Reading | None:
+        """What was left for this recipe, if it is there and whole."""
         try:
             with self._path(recipe).open("rb") as file, np.load(file) as saved:
-                frame, messages = json.loads(str(saved["about"]))
-                cloud = Cloud(saved["xyz"], saved["hits"], saved["keys"], _frame(frame))
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+                about = saved["about"].tobytes().decode()
+                frame, messages, memo = from_plain(json.loads(about), RECORDS)
+                cloud = Cloud(saved["xyz"], saved["hits"], saved["keys"], frame)
+        except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile):
             return None
-        return cloud, [(message, is_warning) for message, is_warning in messages]
+        cloud.memo.update(memo)
+        self._stored_about = about
+        return Reading(recipe, Area(cloud), messages)
 
-    def save(self, recipe: Any, cloud: Cloud, messages: Messages) -> None:
-        """Leave a cloud, in place of the oldest."""
+    def leave(self, reading: Reading) -> None:
+        """Store a reading in place of the oldest, unless it is in tiles or is stored as it is."""
+        cloud = reading.area.cloud
+        about = json.dumps(to_plain([cloud.frame, reading.messages, cloud.memo]))
+        if reading.area.tiles or about == self._stored_about:
+            return
+        self.drop(reading.recipe)
         self.tidy(KEPT_SCANS - 1)
-        partial = self.folder / f"{uuid.uuid4().hex}.npz"
-        about = json.dumps([asdict(cloud.frame), messages])
+        partial = self._folder / f"{uuid.uuid4().hex}.npz"
+        arrays = {"xyz": cloud.xyz, "hits": cloud.hits, "keys": cloud.keys}
         with suppress(OSError):
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self._folder.mkdir(parents=True, exist_ok=True)
             try:
-                np.savez(partial, about=about, xyz=cloud.xyz, hits=cloud.hits, keys=cloud.keys)
-                partial.replace(self._path(recipe))
+                np.savez(partial, about=np.frombuffer(about.encode(), np.uint8), **arrays)
+                partial.replace(self._path(reading.recipe))
             finally:
                 partial.unlink(missing_ok=True)
 
     def drop(self, recipe: Any) -> None:
-        """Delete the cloud of this recipe."""
+        """Delete what was left for this recipe."""
         with suppress(OSError):
             self._path(recipe).unlink()
 
     def tidy(self, keep: int = KEPT_SCANS) -> None:
-        """Delete all but the newest clouds, and any that is old."""
+        """Delete all but the newest readings, and any that is old."""
         with suppress(OSError):
-            by_age = sorted((time.time() - p.stat().st_mtime, p) for p in self.folder.glob("*.npz"))
+            by_age = sorted(
+                (time.time() - p.stat().st_mtime, p) for p in self._folder.glob("*.npz")
+            )
             for place, (age_s, path) in enumerate(by_age):
                 if place >= keep or age_s > KEPT_S:
                     path.unlink()
 
     def _path(self, recipe: Any) -> Path:
         digest = hashlib.sha256(json.dumps([VERSION, recipe]).encode()).hexdigest()
-        return self.folder / f"{digest[:32]}.npz"
-
-
-def _frame(saved: dict[str, Any]) -> Frame:
-    axes, factors, box = (saved["intake"][name] for name in ("axes", "factors", "box"))
-    intake = Intake(tuple(axes), tuple(factors), tuple(map(tuple, box)))
-    return Frame(tuple(saved["origin"]), saved["crs_wkt"], tuple(saved["metres_per_unit"]), intake)
+        return self._folder / f"{digest[:32]}.npz"

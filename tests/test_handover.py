@@ -7,19 +7,21 @@ import pytest
 
 from fresh_profile import FreshProfile
 from scans import columns, save_scan, slope_points
-from stemmap.core import recent
-from stemmap.core.handover import Handover
+from stemmap.core import pipeline, recent
+from stemmap.core.handover import Handover, Reading
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
-from stemmap.core.tiles.area import READING_OPTIONS
+from stemmap.core.tiles.area import READING_OPTIONS, Area
+from woods import Wood
 
 
 def read_anew(path, folder, **given):
     """As a new process does."""
     recent.forget()
     progress, settings = Progress(), Settings(READING_OPTIONS, given)
-    area = recent.read_or_recall([path], None, settings, progress, Handover(folder), True)
-    return area.cloud, progress.warnings
+    reading = recent.read_or_recall([path], None, settings, progress, handover := Handover(folder))
+    handover.leave(reading)
+    return reading.area.cloud, progress.warnings
 
 
 def spoil_unnoticed(path):
@@ -38,6 +40,20 @@ def test_the_cloud_its_frame_and_its_warnings_come_back(tmp_path):
     assert "stray" in warnings[0] and repeated == warnings
     for name in ("xyz", "hits", "keys"):
         np.testing.assert_array_equal(getattr(second, name), getattr(first, name))
+
+
+def test_the_tracing_comes_back_bit_for_bit_even_of_a_fluted_stem(tmp_path):
+    wood = Wood(5)
+    wood.stem(2.5, 2.5, 80, shape=lambda angle, h: 1 + 0.3 * np.exp(-h / 3) * np.cos(5 * angle))
+    mapped = wood.mapped().map
+    assert mapped.stems.tracing.traces[0].irregular
+    Handover(tmp_path).leave(Reading("recipe", Area(mapped.cloud), []))
+    cloud = Handover(tmp_path).load("recipe").area.cloud
+    recalled = cloud.memo["tracing"][1]
+    again = pipeline.map_cloud(cloud, Settings(), Progress())
+    assert again.stems.tracing.traces[0] is recalled.traces[0]
+    np.testing.assert_equal(again.stems.values, mapped.stems.values)
+    np.testing.assert_equal(again.curves.values, mapped.curves.values)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,13 @@
 """In any CRS, unit or up axis, the trees are measured in metres and land where the scan lies."""
 
+import json
+
 import laspy
 import numpy as np
 import pyproj
 import pytest
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsPointCloudLayer,
     QgsPointXY,
@@ -90,6 +93,26 @@ def test_a_phone_scan_in_millimetres(tmp_path, run_algorithm, plot):
         map_everything(run_algorithm, scan, UNITS="mm")
     results = map_everything(run_algorithm, scan, UNITS="mm", UP_AXIS="y")
     assert_outputs_agree(results, xyz, trees, lambda rows: rows - demo.ORIGIN, 0.02)
+
+
+@pytest.mark.skipif(Qgis.QGIS_VERSION_INT < 32600, reason="filters came with QGIS 3.26")
+def test_a_filtered_layer_is_refused(tmp_path):
+    layer = QgsPointCloudLayer(str(save_one_node_ept(tmp_path)), "plot", "ept")
+    assert layer.setSubsetString("Z > 3")
+    with pytest.raises(InputError, match="The layer plot has a filter"):
+        scan_input(ScanParameter("INPUT"), {"INPUT": layer}, QgsProcessingContext())
+
+
+def save_one_node_ept(folder):
+    """The one kind of point cloud that QGIS loads without PDAL, and that is easy to write."""
+    axes = [{"name": name, "type": "signed", "size": 4, "scale": 1, "offset": 0} for name in "XYZ"]
+    box = [0, 0, 0, 8, 8, 8]
+    about = {"bounds": box, "boundsConforming": box, "points": 1, "schema": axes, "span": 128}
+    about |= {"dataType": "binary", "hierarchyType": "json", "srs": {}, "version": "1.0.0"}
+    (folder / "ept-hierarchy").mkdir()
+    (folder / "ept-hierarchy" / "0-0-0-0.json").write_text(json.dumps({"0-0-0-0": 1}))
+    (folder / "ept.json").write_text(json.dumps(about))
+    return folder / "ept.json"
 
 
 def test_a_layer_gives_its_assigned_crs_and_a_remote_source_is_refused(tmp_path):

@@ -14,7 +14,7 @@ def test_a_scan_is_recalled_with_its_warnings_until_anything_changes(tmp_path):
 
     def read(crs=None, **given):
         progress = Progress()
-        area = recent.read_or_recall([path], crs, Settings(READING_OPTIONS, given), progress)
+        area = recent.read_or_recall([path], crs, Settings(READING_OPTIONS, given), progress).area
         return area, progress.warnings
 
     (first, warnings), (second, repeated) = read(), read()

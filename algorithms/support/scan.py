@@ -33,14 +33,17 @@ class Scan:
         if self._labelled:
             check_cloud_name(self._labelled)
         measuring = run.progress.part(0, 0.6 if self._labelled else 0.98)
-        self.area = read_or_recall(
+        self._handover = needed_handover()
+        self._reading = read_or_recall(
             [self.input.path],
             run.crs() or self.input.crs_wkt,
             run.settings,
             measuring.part(0, 0.3),
-            needed_handover(),
-            run.algorithm.HAS_NEXT_STAGE,
+            self._handover,
         )
+        if self._handover and not run.algorithm.HAS_NEXT_STAGE:
+            self._handover.drop(self._reading.recipe)
+        self.area = self._reading.area
         self.cloud, self.frame = self.area.cloud, self.area.cloud.frame
         self.progress: Progress = measuring.part(0.3, 1)
 
@@ -52,7 +55,10 @@ class Scan:
         stems: Stems | None = None,
     ) -> Results:
         """Run a stage with the run's settings, in tiles if the scan needs them."""
-        return self.area.run(step, Results(terrain, stems), self._run.settings, progress)
+        results = self.area.run(step, Results(terrain, stems), self._run.settings, progress)
+        if self._handover and self._run.algorithm.HAS_NEXT_STAGE:
+            self._handover.leave(self._reading)
+        return results
 
     def terrain(self, progress: Progress) -> Grid:
         """The DTM that was given, or else the default method's."""

@@ -30,9 +30,9 @@ USUAL_NOISE_M = 0.01
 def trace_stems(cloud: Cloud, terrain: Grid, breast_height_m: float, progress: Progress) -> Tracing:
     """All stems, saplings too, each as its own row."""
     recipe = terrain.fingerprint(), breast_height_m
-    known = cloud.memo.get(trace_stems)
+    known = cloud.memo.get("tracing")
     if known is None or known[0] != recipe:
-        known = cloud.memo[trace_stems] = recipe, _trace(cloud, terrain, breast_height_m, progress)
+        known = cloud.memo["tracing"] = recipe, _trace(cloud, terrain, breast_height_m, progress)
     progress.update(1)
     progress.info(f"Points scatter about the clearest stems by {known[1].noise_m * 1000:.0f} mm.")
     return known[1]
