@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import laspy
@@ -22,9 +22,10 @@ DECODE = """import sys, laspy
 with laspy.open(sys.argv[1]) as file:
     for _ in file.chunk_iterator(1_000_000): pass"""
 IN_QGIS = Path(__file__).with_name("in_qgis.py")
+Command = list[str | Path]
 
 
-def measure(command: Sequence[str | Path]) -> tuple[float, float, str]:
+def measure(command: Command) -> tuple[float, float, str]:
     """A command's seconds, its peak memory in GB, and what it printed."""
     with tempfile.TemporaryFile("w+") as printed:
         start = time.perf_counter()
@@ -73,30 +74,49 @@ def compare(tiled: Path, whole: Path) -> None:
         print(f"{name} differs by {median:.2f} (median), {most:.2f} (99 %), {greatest:.2f} (most).")
 
 
-def bench(cloud: Path, given: argparse.Namespace, scratch: Path) -> None:
-    """Print a table row for each command. They take turns, so that all meet the same machine."""
-    commands: dict[str, list[str | Path]] = {
-        "decoding only": [sys.executable, "-c", DECODE, cloud],
-        "`stemmap map`": [sys.executable, "-m", "stemmap", "map", cloud, "--out", scratch / "map"],
-    }
+def commands_for(cloud: Path, given: argparse.Namespace, scratch: Path) -> dict[str, Command]:
+    """What is compared, by its name in the table."""
+    stemmap: Command = [sys.executable, "-m", "stemmap", "map", cloud]
     if given.memory:
-        commands["`stemmap map`"] += ["--memory", given.memory]
+        stemmap += ["--memory", given.memory]
+    commands: dict[str, Command] = {
+        "decoding only": [sys.executable, "-c", DECODE, cloud],
+        "`stemmap map`": [*stemmap, "--out", scratch / "map"],
+    }
+    if given.one_core:
+        core = str(min(os.sched_getaffinity(0)))
+        commands["on one core"] = ["taskset", "-c", core, *stemmap, "--out", scratch / "one"]
     if given.untiled:
-        whole = [*commands["`stemmap map`"][:5], "--out", scratch / "whole"]
-        commands["in one piece"] = [*whole, "--memory", "4096"]
+        commands["in one piece"] = [*stemmap, "--memory", "4096", "--out", scratch / "whole"]
+    if given.scheduler:
+        cluster = ["--scheduler", given.scheduler, "--out", scratch / "cluster"]
+        commands["with a cluster"] = [*stemmap, *cluster]
+    if given.resume:
+        plot: Command = [*stemmap, "--separate", "--out", scratch / "plots"]
+        commands |= {"as one of many plots": plot, "resumed when finished": plot}
     if given.chain:
-        for what in ("mapstems", "stages"):
-            commands[f"{what} in QGIS"] = [sys.executable, IN_QGIS, what, cloud, scratch]
+        for runner, what in product(("QGIS", "qgis_process"), ("mapstems", "stages")):
+            commands[f"{what} in {runner}"] = [sys.executable, IN_QGIS, what, runner, cloud]
     if given.peer:
         words = shlex.split(given.peer)
         commands["peer"] = [word.format(cloud=cloud, out=scratch / "peer") for word in words]
-    runs = [[measure(command) for command in commands.values()] for _ in range(given.repeat)]
+    return commands
+
+
+def bench(cloud: Path, given: argparse.Namespace, scratch: Path) -> None:
+    """Print a table row for each command. They take turns, so that all meet the same machine."""
+    runs = []
+    for turn in range(given.repeat):
+        (folder := scratch / str(turn)).mkdir()
+        commands = commands_for(cloud, given, folder)
+        runs.append([measure(command) for command in commands.values()])
     with laspy.open(cloud) as file:
         millions = file.header.point_count / 1e6
         hectares = np.prod((file.header.maxs - file.header.mins)[:2]) / 1e4
     for name, results in zip(commands, zip(*runs, strict=True), strict=True):
-        # QGIS is open before a user runs anything, so those report their own time.
-        times = [float(text.split()[-1]) if "QGIS" in name else s for s, _, text in results]
+        # Setting QGIS up is not part of the work, so those runs report their own time.
+        own = IN_QGIS in commands[name]
+        times = [float(text.split()[-1]) if own else s for s, _, text in results]
         seconds, peak_gb = statistics.median(times), max(gb for _, gb, _ in results)
         cells = [f"{cloud.name}, {millions:.0f} M, {hectares:.2f} ha", name, f"{seconds:.1f}"]
         print(
@@ -106,7 +126,7 @@ def bench(cloud: Path, given: argparse.Namespace, scratch: Path) -> None:
             flush=True,
         )
     if given.untiled:
-        compare(scratch / "map" / "trees.csv", scratch / "whole" / "trees.csv")
+        compare(folder / "map" / "trees.csv", folder / "whole" / "trees.csv")
 
 
 def main() -> None:
@@ -116,20 +136,22 @@ def main() -> None:
     parser.add_argument("--peer", help="another tool's command, with {cloud} and {out} in it")
     parser.add_argument("--chain", action="store_true", help="also mapstems and the stages in QGIS")
     parser.add_argument("--untiled", action="store_true", help="also in one piece, and compare")
+    parser.add_argument("--one-core", action="store_true", help="also on a single core")
+    parser.add_argument("--resume", action="store_true", help="also as a plot of many, twice")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="also with this Dask cluster")
     parser.add_argument("--memory", help="the memory budget, in GB")
     parser.add_argument(
         "--mosaic", action="append", metavar="NxM", help="instead, each plot mirrored N by M times"
     )
     given = parser.parse_args()
     print("| Scan | Run | Seconds | Per M points | Peak GB |\n| --- | --- | --: | --: | --: |")
-    with tempfile.TemporaryDirectory() as scratch:
-        for cloud in given.clouds:
-            for size in given.mosaic or [None]:
-                path = Path(scratch, f"mosaic-{size}.laz") if size else cloud
-                if size:
-                    across, down = map(int, size.split("x"))
-                    write_mosaic(cloud, across, down, path)
-                bench(path, given, Path(scratch))
+    for cloud, size in product(given.clouds, given.mosaic or [None]):
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch, f"mosaic-{size}.laz") if size else cloud
+            if size:
+                across, down = map(int, size.split("x"))
+                write_mosaic(cloud, across, down, path)
+            bench(path, given, Path(scratch))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,32 @@
+"""The benchmarks run, and report what is known of their scenes. No time is judged."""
+
+import subprocess
+import sys
+
+import numpy as np
+
+from build_zip import ROOT
+from scans import CORNER, save_scan
+from woods import Wood
+
+
+def table_of(script, *arguments):
+    command = [sys.executable, ROOT / "benchmarks" / script, *arguments]
+    lines = subprocess.check_output(command, text=True).splitlines()[2:]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+
+
+def test_the_thick_stem_is_one_more_tree_and_is_measured():
+    without, with_it = table_of("thick_stem.py", "--repeat", "1")
+    assert int(with_it[1]) == int(without[1]) + 1
+    assert abs(float(with_it[2]) - 200) < 1
+
+
+def test_only_stems_seen_all_round_are_halved(tmp_path):
+    wood = Wood(5)
+    wood.stem(1.5, 2.5, 30, 8)
+    wood.stem(3.5, 2.5, 30, 8, arc_deg=180)
+    scan = save_scan(tmp_path / "two.las", np.concatenate(wood.parts) + CORNER)
+    _, measured, _, rmse_cm, *_ = table_of("half_girth.py", scan)[-1]
+    assert measured == "4 of 4"
+    assert float(rmse_cm) < 0.5
