@@ -35,7 +35,7 @@ def seen_from(cloud: Cloud, traces: Sequence[Trace], side: complex) -> Cloud:
         offset = xy[rows] - trace.centre_at(cloud.xyz[rows, 2].astype(float))
         far = (offset / side).real < EDGE * np.abs(offset)
         keep[rows[far & (np.abs(offset) < trace.axes.radius_m[0] + 0.1)]] = False
-    return Cloud(cloud.xyz[keep], cloud.hits[keep], cloud.keys[keep], cloud.frame)
+    return cloud.select(keep)
 
 
 def remeasured(path: Path) -> Iterator[Array]:

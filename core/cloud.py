@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -35,6 +36,18 @@ class Cloud:
 
     def __len__(self) -> int:
         return len(self.xyz)
+
+    def select(self, rows: Array) -> Cloud:
+        """Some of the voxels, by mask or rising index."""
+        return Cloud(self.xyz[rows], self.hits[rows], self.keys[rows], self.frame)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cloud]) -> Cloud:
+        """Of parts in one frame that share no column."""
+        order = np.argsort(np.concatenate([part.keys for part in parts]), kind="stable")
+        columns = zip(*((part.xyz, part.hits, part.keys) for part in parts), strict=True)
+        xyz, hits, keys = (np.concatenate(column)[order] for column in columns)
+        return cls(xyz, hits, keys, parts[0].frame)
 
     @cached_property
     def point_count(self) -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from . import read
 from .handover import Handover, Reading
+from .memory import give_back
 from .options import Settings
 from .progress import Progress
 from .tiles.area import READING_OPTIONS, read_area
@@ -23,6 +24,7 @@ def forget() -> None:
     for _, timer in _kept[:]:
         timer.cancel()
     _kept.clear()
+    give_back()
 
 
 def read_or_recall(

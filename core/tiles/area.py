@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..arrays import Array
 from ..bands import rows_between
 from ..cloud import COLUMN_M, LEVEL_BITS, Cloud
 from ..grid import Grid
+from ..memory import give_back
 from ..options import Option, Settings
 from ..progress import Progress
 from ..results import Results, of_trees
@@ -78,6 +80,7 @@ class Area:
             for index in range(len(self.tiles))
         ]
         done = list((workers or Workers()).run(jobs, progress.part(0, 0.97)))
+        give_back()
         parts = [results for results, _ in done]
         _warn(self, [warnings for _, warnings in done], progress)
         if given.stems is None and parts[0].stems is not None:
@@ -95,35 +98,31 @@ class Area:
             return self.cloud
         low = np.maximum((xy - reach_m[:, None]) / COLUMN_M, 0).astype(np.int64)
         high = np.maximum((xy + reach_m[:, None]) / COLUMN_M, 0).astype(np.int64) + 1
-        boxes = [
-            self.store.box(*box, self.cloud.frame, False) for box in zip(low, high, strict=True)
-        ]
-        columns = np.concatenate([box.keys[box.column_starts] for box in boxes]) >> LEVEL_BITS
-        elsewhere = ~np.isin(self.cloud.keys >> LEVEL_BITS, columns)
-        parts = [(box.xyz, box.hits, box.keys) for box in boxes]
-        parts.append(
-            (self.cloud.xyz[elsewhere], self.cloud.hits[elsewhere], self.cloud.keys[elsewhere])
-        )
-        xyz, hits, keys = map(np.concatenate, zip(*parts, strict=True))
-        _, rows = np.unique(np.column_stack([keys, xyz.view(np.int32)]), axis=0, return_index=True)
-        return Cloud(xyz[rows], hits[rows], keys[rows], self.cloud.frame)
+        parts, taken = [], np.zeros(0, np.int64)
+        boxes = (self.store.box(*at, self.cloud.frame, False) for at in zip(low, high, strict=True))
+        # Each column comes from the first cloud that has it.
+        for cloud in chain(boxes, [self.cloud]):
+            columns = cloud.keys >> LEVEL_BITS
+            parts.append(cloud.select(~np.isin(columns, taken)))
+            taken = np.append(taken, columns[cloud.column_starts])
+        return Cloud.joined(parts)
 
     def band(self, terrain: Grid, low_m: float, high_m: float, progress: Progress) -> Cloud:
         """A cloud that has at least the voxels between two heights above the terrain."""
         if self.store is None:
             return self.cloud
-        parts = []
-        for strip in self.store.each_strip(self.cloud.frame):
-            near = rows_between(strip, terrain, low_m, high_m, progress)
-            parts.append((strip.xyz[near], strip.hits[near], strip.keys[near]))
-        xyz, hits, keys = map(np.concatenate, zip(*parts, strict=True))
-        return Cloud(xyz, hits, keys, self.cloud.frame) if len(xyz) else self.cloud
+        parts = [
+            strip.select(rows_between(strip, terrain, low_m, high_m, progress))
+            for strip in self.store.each_strip(self.cloud.frame)
+        ]
+        return Cloud.joined(parts) if any(parts) else self.cloud
 
     def _job(
         self, index: int, step: Step, given: Results, owner: Array | None, settings: Settings
     ) -> Callable[[Progress], tuple[Results, list[str]]]:
         """All that one tile's work needs, so that it can be done anywhere."""
         assert self.store is not None
+        give_back()
         tile, (low, high) = self.tiles[index], self.tiles[index].read_blocks
         cloud = self.store.box(low * BLOCK_COLUMNS, high * BLOCK_COLUMNS, self.cloud.frame)
         terrain, stems, own = given.terrain, given.stems, None
