@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..cloud import Cloud
 from ..frame import Frame
+from ..memory import give_back
 from ..progress import Progress
 from ..threads import in_threads
 from .thinning import STEP_BITS, X_SHIFT, Tally, empty_cloud, merged, put_means, tally
@@ -57,6 +58,7 @@ class Thinner:
 
         in_threads(merge_strip, list(self._loose), progress)
         self._loose_bytes = 0
+        give_back()
         return self._voxels()
 
     def cloud(self, frame: Frame, progress: Progress) -> Cloud:
@@ -69,4 +71,5 @@ class Thinner:
             range(len(strips)),
             progress.part(0.6, 1),
         )
+        give_back()
         return cloud
