@@ -68,10 +68,12 @@ def run_algorithm(provider):
 
 
 @pytest.fixture
-def run_and_load(provider):
+def run_and_load(provider, monkeypatch):
     """Run as the dialog does, with its default outputs. Gives the layers by name, top first."""
     from processing.gui.Postprocessing import handleAlgorithmResults
 
+    # There is no main window, and QGIS 3.44 refuses the one that pytest-qgis pretends to have.
+    monkeypatch.setitem(handleAlgorithmResults.__globals__, "iface", None)
     project = QgsProject.instance()
 
     def run(name, feedback=None, **parameters):

@@ -208,7 +208,9 @@ def _azimuth_unit(
 def _walked(start: Array, distance_m: Array, azimuth_deg: Array, crs: pyproj.CRS | None) -> Array:
     """Where a walk from each start ends, in map coordinates."""
     if crs is not None and crs.is_geographic:
-        return np.column_stack(crs.get_geod().fwd(*start.T, azimuth_deg, distance_m)[:2])
+        # As lists: pyproj warns of an array with one row.
+        walks = np.array([*start.T, azimuth_deg, distance_m]).tolist()
+        return np.column_stack(crs.get_geod().fwd(*walks)[:2])
     known = start[np.isfinite(start).all(axis=1)]
     if len(known):
         try:
