@@ -190,3 +190,18 @@ def test_a_faint_foot_thinner_than_the_stem_above_is_another_stems():
     assert above_a_stray_foot(replace(trace, axes=thinner)) is None
     upper = above_a_stray_foot(replace(faint, axes=thinner))
     assert upper.axes.z_m[0] - trace.ground_z_m == pytest.approx(3.3)
+
+
+def test_a_section_that_only_seems_to_be_seen_all_round_keeps_its_doubt():
+    wood = Wood(4, noise=0.008)
+    wood.stem(2, 2, 25, arc_deg=180)
+    tracing = wood.mapped().stems.tracing
+    [trace] = tracing.traces
+
+    def se_cm(levels):
+        facing = trace.facing.copy()
+        facing[levels] /= 2
+        return replace(trace, facing=facing).diameter_se_cm(tracing.noise_m)[trace.breast]
+
+    assert se_cm([trace.breast]) > 2
+    assert se_cm(slice(None)) < 1

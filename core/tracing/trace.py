@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..grid import Grid
@@ -19,7 +20,8 @@ TAPER = 0.004  # loss of radius per metre of height: nearly the foresters' centi
 LOBES = (2, 3)  # the waves round a cross-section that are fitted: oval and three-cornered
 ANGLES = np.linspace(0, 2 * np.pi, 60, endpoint=False)  # of an outline's corners
 CRISP_M = 0.0035  # the scatter of one clean scan
-HALF_SEEN = 2 / np.pi  # the length of `facing` where half the girth shows evenly
+# Half a girth has a `facing` of length 0.64, but about this if the fit is a tenth too thin.
+HALF_SEEN = 0.58
 END_M = 2.0  # the length whose direction continues a stem beyond its last section
 
 
@@ -162,7 +164,9 @@ class Trace:
             (noise_m - np.maximum(least_scatter_m(radius_m), CRISP_M)) / CRISP_M, 0, 1
         )
         facing = np.interp(self.height_m, self.height_m[self.seen], np.abs(self.facing[self.seen]))
-        far_side_m = (0.005 + 0.065 * radius_m) * blurred * np.minimum(facing / HALF_SEEN, 1) ** 4
+        # One section that is fitted too thin seems to show more of its girth than those around.
+        facing = np.maximum(facing, ndimage.uniform_filter1d(facing, 5, mode="nearest"))
+        far_side_m = (0.005 + 0.065 * radius_m) * blurred * np.minimum(facing / HALF_SEEN, 1) ** 6
         terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_pull_m, far_side_m
         return 200 * np.linalg.norm(terms, axis=0)
 
