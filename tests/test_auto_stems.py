@@ -205,3 +205,27 @@ def test_a_section_that_only_seems_to_be_seen_all_round_keeps_its_doubt():
 
     assert se_cm([trace.breast]) > 2
     assert se_cm(slice(None)) < 1
+
+
+def test_a_stem_seen_all_round_is_good_though_one_side_has_most_points():
+    wood = Wood(4, noise=0.008)
+    wood.stem(2, 2, 25)
+    stem = wood.mapped().at(wood.stem(2, 2, 25, arc_deg=160, per_m2=8000))
+    assert (stem["dbh_cm"], stem["quality"]) == (pytest.approx(25, abs=0.5), "good")
+
+
+@pytest.mark.parametrize("phase", [0, 1.5, 3, 4.5])
+def test_a_crooked_stem_is_followed_round_its_bends(phase):
+    def sweep(h):
+        return 0.3 * np.sin(2 * np.pi * h / 5 + phase)
+
+    wood = Wood(5)
+    wood.stem(2.5, 2.5, 10, 8)
+    bark = wood.parts[-1]
+    # A level cut through a leaning stem is longer than the stem is wide.
+    stretch = np.hypot(1, (sweep(bark[:, 2] + 0.01) - sweep(bark[:, 2])) / 0.01)
+    bark[:, 0] = 2.5 + (bark[:, 0] - 2.5) * stretch + sweep(bark[:, 2])
+    mapped = wood.mapped()
+    assert len(mapped) == 1
+    assert mapped.at((2.5 + sweep(1.3), 2.5), 0.02)["dbh_cm"] == pytest.approx(10, abs=0.4)
+    assert np.sum(mapped.map.curves.values["height_m"] < 5) >= 9

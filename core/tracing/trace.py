@@ -163,12 +163,23 @@ class Trace:
         blurred = np.clip(
             (noise_m - np.maximum(least_scatter_m(radius_m), CRISP_M)) / CRISP_M, 0, 1
         )
-        facing = np.interp(self.height_m, self.height_m[self.seen], np.abs(self.facing[self.seen]))
-        # One section that is fitted too thin seems to show more of its girth than those around.
-        facing = np.maximum(facing, ndimage.uniform_filter1d(facing, 5, mode="nearest"))
-        far_side_m = (0.005 + 0.065 * radius_m) * blurred * np.minimum(facing / HALF_SEEN, 1) ** 6
+        far_side_m = (0.005 + 0.065 * radius_m) * blurred * self._one_sidedness()
         terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_pull_m, far_side_m
         return 200 * np.linalg.norm(terms, axis=0)
+
+    def _one_sidedness(self) -> Array:
+        """Of each section: 1 if it is known from one side, 0 if from all round."""
+        facing, unseen_deg = (
+            np.interp(self.height_m, self.height_m[self.seen], values[self.seen])
+            for values in (np.abs(self.facing), 360 - self.arc_deg)
+        )
+        # One section that is fitted too thin seems to show more of its girth than those around.
+        facing, unseen_deg = (
+            np.maximum(values, ndimage.uniform_filter1d(values, 5, mode="nearest"))
+            for values in (facing, unseen_deg)
+        )
+        # A near scanner crowds one side with points, though others see the rest.
+        return np.minimum(facing / HALF_SEEN, 1) ** 6 * np.interp(unseen_deg, [60, 120], [0, 1])
 
     def track(self) -> Track:
         """The sections that were seen."""

@@ -10,6 +10,7 @@ from ..grid import Grid
 from ..plane import as_rows
 from ..progress import Progress
 from . import bark
+from .bends import bent
 from .cylinders import Cylinders, circle_scores, fit_cylinders
 from .slabs import Axes, Slabs, cut_slabs
 from .trace import STEP_M, TAPER, Track
@@ -21,6 +22,8 @@ WIDEST_SEARCH_M = 0.3
 BEND_PER_STEP = 0.04  # change of slope, as a standard deviation
 MIN_CLARITY = 0.3
 STEEPEST_SLOPE = 1.0
+HIGHEST_BEND_M = 6.0  # in the crown, a sharp turn is as likely to lead into a limb
+CLEAR_BEND, BEND_GAIN = 0.45, 0.1  # clarities
 
 
 def follow(
@@ -38,6 +41,13 @@ def follow(
         height_m = state.axes.z_m + step_m - _ground_below(terrain, state.axes)
         expected = _predicted(state, step_m, height_m, taper)
         fitted, found = _measured(cloud, expected, step_m > 0, noise_m)
+        # Clear bark that fades at once may have turned aside.
+        low = (misses == 0) & (height_m < HIGHEST_BEND_M)
+        fading = (state.clarity > CLEAR_BEND) & (fitted.clarity * found < state.clarity - BEND_GAIN)
+        if len(rows := np.flatnonzero(low & fading)):
+            turned = bent(cloud, expected.select(rows), step_m[rows])
+            retried = _measured(cloud, turned, step_m[rows] > 0, noise_m)
+            fitted, found = _clearer(fitted, found, rows, *retried)
         seen.append((stem[found], fitted.select(found)))
         misses = np.where(found, np.maximum(misses - 3, 0), misses + 1)
         going = np.where(step_m > 0, misses <= LONGEST_GAP_STEPS, height_m > STEP_M + 0.1)
@@ -126,6 +136,17 @@ def _trial_centres(slabs: Slabs, radii_m: Array) -> Array:
     centres = middle - across * np.sign((across * middle.conj()).real)
     centres[:, 0] = 0
     return centres
+
+
+def _clearer(
+    fitted: Cylinders, found: Array, rows: Array, retried: Cylinders, refound: Array
+) -> tuple[Cylinders, Array]:
+    """The fits and which are the stem, with the second tries at `rows` that are plainly better."""
+    needed = np.maximum(CLEAR_BEND, (fitted.clarity * found)[rows] + BEND_GAIN)
+    better = np.flatnonzero(refound & (retried.clarity > needed))
+    chosen = np.arange(len(found))
+    chosen[rows[better]] = len(found) + better
+    return Cylinders.joined([fitted, retried]).select(chosen), np.append(found, refound)[chosen]
 
 
 def _merged(found: Array, fitted: Cylinders, expected: Cylinders) -> Cylinders:
