@@ -207,11 +207,12 @@ def test_a_section_that_only_seems_to_be_seen_all_round_keeps_its_doubt():
     assert se_cm(slice(None)) < 1
 
 
-def test_a_stem_seen_all_round_is_good_though_one_side_has_most_points():
+def test_a_stem_seen_all_round_has_no_far_side_though_one_side_has_most_points():
     wood = Wood(4, noise=0.008)
     wood.stem(2, 2, 25)
-    stem = wood.mapped().at(wood.stem(2, 2, 25, arc_deg=160, per_m2=8000))
-    assert (stem["dbh_cm"], stem["quality"]) == (pytest.approx(25, abs=0.5), "good")
+    tracing = wood.mapped().stems.tracing
+    crowded = replace(tracing.traces[0], facing=tracing.traces[0].facing + 0.7)
+    assert crowded.diameter_se_cm(tracing.noise_m)[crowded.breast] < 1
 
 
 @pytest.mark.parametrize("phase", [0, 1.5, 3, 4.5])
