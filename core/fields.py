@@ -61,7 +61,7 @@ SWEEP = _number(
     "Largest distance of the centre line from its chord, in the lowest 6 m.",
 )
 TOP_SEEN = Field(
-    "top_seen", int, "Top seen", help="1 if the scan shows the tree's top, 0 if it does not."
+    "top_seen", int, "Top seen", help="1 if the scan shows the tree's top plainly, or else 0."
 )
 CROWN_AREA = _number("crown_area_m2", "Crown area", "m²", 2, "Area of the crown's polygon.")
 ARC = _number("arc_deg", "Girth seen", "°", 0, "How much of the girth has points, out of 360.")

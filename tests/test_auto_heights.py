@@ -5,7 +5,9 @@ import pytest
 
 from stemmap.core.curve.volume import stem_volume_m3, sweep_cm
 from stemmap.core.height import measure_heights
+from stemmap.core.height.choice import choose_tops
 from stemmap.core.height.surface import watershed
+from stemmap.core.height.tops import Candidates
 from stemmap.core.labels import label_points
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
@@ -45,6 +47,22 @@ def test_an_unlisted_tree_still_owns_its_top(storeys):
     )
     assert stems.column("height_m") == small.column("height_m")
     assert list(canopy.crowns.tree_id) == list(small.tree_id)
+
+
+@pytest.mark.parametrize(
+    ("upper_cost", "claimed", "height_m", "either_m"),
+    [(2.0, False, 17, [14, 20]), (3.5, False, 14, None), (2.0, True, 14, None)],
+)
+def test_a_close_call_between_two_free_tops_is_not_a_seen_top(
+    upper_cost, claimed, height_m, either_m
+):
+    xyz = np.array([[0, 0, 14.0], [0, 0, 20.0]])
+    own = Candidates(xyz, np.array([2.0, upper_cost]), np.array([-1, 0]), np.ones(2, bool))
+    taller = Candidates(xyz[1:], np.zeros(1), np.array([int(not claimed)]), np.ones(1, bool))
+    tops = choose_tops([own, taller], np.zeros(2), (np.full(2, 280**0.5), np.full(2, 0.5)))
+    assert tops.xyz[:, 2] == pytest.approx([height_m, 20])
+    assert list(tops.seen) == [either_m is None, True]
+    np.testing.assert_equal(tops.either_m[0], either_m or np.nan)
 
 
 def test_a_snag_ends_at_its_break(storeys):

@@ -19,9 +19,10 @@ from ..progress import Progress
 from ..records import Canopy, Stems, VoxelOwners
 from ..tracing.stature import taper_heights, with_stand_curve
 from ..tracing.trace import Trace
+from .choice import Tops, choose_tops
 from .crowns import crown_outlines
 from .surface import crown_tops, surface_model
-from .tops import choose_tops, find_candidates
+from .tops import find_candidates
 from .voxels import VOXEL_M, Vegetation
 
 CELL_M = 0.4
@@ -42,15 +43,16 @@ def measure(
     vegetation = Vegetation.of(cloud, terrain)
     progress.update(0.3)
     dsm, chm = surface_model(vegetation.xyz[vegetation.attached], terrain, cloud.extent_m, CELL_M)
-    tops, seen = _find_tops(tracing.traces, cloud, vegetation, dsm, progress.part(0.3, 0.7))
-    owner = _crown_owners(tracing.traces, tops, vegetation)
+    tops = _find_tops(tracing.traces, cloud, vegetation, dsm, progress.part(0.3, 0.7))
+    owner = _crown_owners(tracing.traces, tops.xyz, vegetation)
     progress.update(0.9)
 
     # Row -1 of each of these stands for no tree.
     of_row = tracing.of_row
-    tops_xyz = np.vstack([tops, np.full(3, np.nan)])[of_row]
+    tops_xyz = np.vstack([tops.xyz, np.full(3, np.nan)])[of_row]
     ground_z_m = np.array([*(trace.ground_z_m for trace in tracing.traces), np.nan])[of_row]
-    top_seen = np.append(seen, np.nan)[of_row]
+    top_seen = np.append(tops.seen, np.nan)[of_row]
+    either_m = np.vstack([tops.either_m, np.full(2, np.nan)])[of_row]
     row_of_trace = np.full(len(tracing.traces) + 1, -1)
     row_of_trace[of_row[of_row >= 0]] = np.flatnonzero(of_row >= 0)
     row = row_of_trace[owner]
@@ -61,17 +63,19 @@ def measure(
     )
     keys = VoxelOwners.keys_of(vegetation.xyz[row >= 0], VOXEL_M)
     owners = VoxelOwners.from_unsorted(VOXEL_M, keys, stems.tree_id[row[row >= 0]])
-    notes = list(map(_notes, tracing.rows(), top_seen))
+    notes = list(map(_notes, tracing.rows(), top_seen, either_m))
     stems = stems.with_values(height_m=height_m, top_seen=top_seen, crown_area_m2=area_m2)
     progress.update(1)
     return stems.with_notes(notes, about_height=True), Canopy(dsm, chm, crowns, tops_xyz, owners)
 
 
-def _notes(trace: Trace | None, top_seen: float) -> list[str]:
+def _notes(trace: Trace | None, top_seen: float, either_m: Array) -> list[str]:
     if trace is None:
         return [NO_STEM]
     if trace.break_m is not None:
         return [BROKEN]
+    if np.isfinite(either_m).all():
+        return ["the top may be at {:.1f} or at {:.1f} m, so it is put between".format(*either_m)]
     return [] if top_seen else [NOT_SEEN]
 
 
@@ -88,10 +92,10 @@ def _stem_owners(
 
 def _find_tops(
     traces: Sequence[Trace], cloud: Cloud, vegetation: Vegetation, dsm: Grid, progress: Progress
-) -> tuple[Array, Array]:
-    """XYZ of each tree's top, and whether it was seen."""
+) -> Tops:
+    """A top for every tree, measured or else estimated."""
     if not traces:
-        return np.empty((0, 3)), np.empty(0, bool)
+        return Tops(np.empty((0, 3)), np.empty(0, bool), np.empty((0, 2)))
     attached = np.flatnonzero(vegetation.attached)
     summit_rows = attached[crown_tops(dsm, vegetation.xyz[attached])]
     summits = cKDTree(vegetation.xyz[summit_rows, :2])
@@ -104,32 +108,32 @@ def _find_tops(
     ground_z_m = np.array([trace.ground_z_m for trace in traces])
     dbh_cm, by_taper = np.array([trace.dbh_cm for trace in traces]), taper_heights(traces)
     expected = with_stand_curve(dbh_cm, by_taper, by_taper)
-    tops, seen = choose_tops(candidates, ground_z_m, expected)
+    tops = choose_tops(candidates, ground_z_m, expected)
 
     # The heights just measured give a truer stand curve, with which the choice is made again.
-    whole = seen & np.array([trace.break_m is None for trace in traces])
+    whole = tops.seen & np.array([trace.break_m is None for trace in traces])
     measured = (
-        np.where(whole, tops[:, 2] - ground_z_m, by_taper[0]),
+        np.where(whole, tops.xyz[:, 2] - ground_z_m, by_taper[0]),
         np.where(whole, SEEN_SPREAD, 2 * by_taper[1]),
     )
     expected = with_stand_curve(dbh_cm, by_taper, measured)
-    tops, seen = choose_tops(candidates, ground_z_m, expected)
+    tops = choose_tops(candidates, ground_z_m, expected)
 
     # Where a tree leans out of the scan, the highest point is merely the last one within it.
-    cut = depth_inside_m(cloud, tops) < VOXEL_M
-    cut &= tops[:, 2] - ground_z_m < expected[0] * np.exp(-expected[1])
-    tops[cut], seen[cut] = np.nan, False
+    cut = depth_inside_m(cloud, tops.xyz) < VOXEL_M
+    cut &= tops.xyz[:, 2] - ground_z_m < expected[0] * np.exp(-expected[1])
+    tops.xyz[cut], tops.seen[cut], tops.either_m[cut] = np.nan, False, np.nan
 
     # An unseen top is not taken to stand over everything around it.
     canopy_z_m = ndimage.maximum_filter(dsm.filled, int(2 * CANOPY_REACH_M / dsm.cell_m) + 1)
-    for tree in np.flatnonzero(np.isnan(tops[:, 2])):
+    for tree in np.flatnonzero(np.isnan(tops.xyz[:, 2])):
         z_m = min(
             ground_z_m[tree] + expected[0][tree], canopy_z_m[dsm.cells(traces[tree].xyz[-1:])][0]
         )
         z_m = max(z_m, traced_z_m[tree] + VOXEL_M)
         xy = traces[tree].centre_at(np.array([z_m]))[0]
-        tops[tree] = xy.real, xy.imag, z_m
-    return tops, seen
+        tops.xyz[tree] = xy.real, xy.imag, z_m
+    return tops
 
 
 def _crown_owners(traces: Sequence[Trace], tops: Array, vegetation: Vegetation) -> Array:

@@ -1,17 +1,14 @@
-"""Decide whose top is whose.
+"""Where each tree's top could be.
 
 A tree's top is a summit of the canopy, or the place under the canopy where the foliage around its
-leader ends. Each possibility has a cost, a negative log of its odds, and a summit has one owner.
+leader ends. Each possibility has a cost, a negative log of its odds.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import cKDTree
 
 from ..arrays import Array
@@ -116,35 +113,3 @@ def _bare_m(traced_z_m: float, column_z_m: Array, z_m: Array) -> Array:
     gaps = np.concatenate([[0], np.cumsum(np.maximum(np.diff(levels) - WHORL_GAP_M, 0))])
     last = np.maximum(np.searchsorted(levels, z_m, "right") - 1, 0)
     return gaps[last] + np.maximum(z_m - levels[last] - WHORL_GAP_M, 0)
-
-
-def choose_tops(
-    candidates: Sequence[Candidates], ground_z_m: Array, expected: tuple[Array, Array]
-) -> tuple[Array, Array]:
-    """XYZ of each tree's top (NaN if none will do), and whether it is plainly a top.
-
-    `expected` is each tree's likely height and the spread of its log.
-    """
-    count = len(candidates)
-    trees, places, costs, options = [], [], [], []
-    for tree, (own, expected_m, spread) in enumerate(zip(candidates, *expected, strict=True)):
-        height_m = np.maximum(own.xyz[:, 2] - ground_z_m[tree], 0.1)
-        # Long tails, for forks and breaks.
-        cost = own.cost + 2.5 * np.log1p((np.log(height_m / expected_m) / spread) ** 2 / 4)
-        covered = np.append(np.where(own.summit < 0, cost, np.inf), UNSEEN_COST)
-        summits = np.flatnonzero((own.summit >= 0) & (cost < covered.min()))
-        # Places 0 to `count` are each tree's own best under the canopy; the summits follow.
-        trees += [tree] * (len(summits) + 1)
-        places += [tree, *(count + own.summit[summits])]
-        costs += [covered.min(), *cost[summits]]
-        options += [covered.argmin(), *summits]
-    option_of = dict(zip(zip(trees, places, strict=True), options, strict=True))
-    # Whole, positive numbers, on which the solver always ends.
-    weights = np.rint(1000 * np.maximum(costs, 0)) + 1
-    matrix = sparse.csr_matrix((weights, tuple(np.array([trees, places], np.int32))))
-    tops, clear = np.full((count, 3), np.nan), np.zeros(count, bool)
-    for tree, place in zip(*min_weight_full_bipartite_matching(matrix), strict=True):
-        option, own = option_of[tree, place], candidates[tree]
-        if option < len(own.cost):
-            tops[tree], clear[tree] = own.xyz[option], own.clear[option]
-    return tops, clear
