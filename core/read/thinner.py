@@ -12,7 +12,7 @@ from ..frame import Frame
 from ..memory import give_back
 from ..progress import Progress
 from ..threads import in_threads
-from .thinning import STEP_BITS, X_SHIFT, Tally, empty_cloud, merged, put_means, tally
+from .thinning import STEP_BITS, X_SHIFT, Tally, cloud_of, merged, tally
 
 STRIP_SHIFT = X_SHIFT + 2  # strips of 1 m are summed one at a time, which keeps the peak low
 POINT_BYTES, TALLY_BYTES = 8, 24
@@ -63,13 +63,11 @@ class Thinner:
 
     def cloud(self, frame: Frame, progress: Progress) -> Cloud:
         """The voxel means of all that was added. Empties the thinner."""
-        cloud = empty_cloud(self.merge(progress.part(0, 0.6)), frame)
+        self.merge(progress.part(0, 0.6))
         strips = sorted(self.strips)
-        first_rows = np.cumsum([0, *(len(self.strips[strip][0]) for strip in strips)])
-        in_threads(
-            lambda at: put_means(self.strips.pop(strips[at]), cloud, first_rows[at]),
-            range(len(strips)),
-            progress.part(0.6, 1),
+        voxels = [len(self.strips[strip][0]) for strip in strips]
+        cloud = cloud_of(
+            lambda at: self.strips.pop(strips[at]), voxels, frame, progress.part(0.6, 1)
         )
         give_back()
         return cloud

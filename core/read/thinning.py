@@ -5,14 +5,15 @@ All sums are of whole millimetres, so neither the order of the points nor the ch
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Array, run_starts
 from ..cloud import COLUMN_BITS, COLUMN_M, LEVEL_BITS, VOXEL_M, Cloud
 from ..frame import Frame
-from ..threads import batches
+from ..progress import Progress
+from ..threads import batches, in_threads
 
 STEP_M = VOXEL_M / 16
 LIMITS_M = np.array([COLUMN_M * 2**COLUMN_BITS] * 2 + [VOXEL_M * 2**LEVEL_BITS])
@@ -94,24 +95,21 @@ def merged(tallies: Sequence[Tally]) -> Tally:
     return keys[starts], np.add.reduceat(sums.take(order, axis=0), starts)
 
 
-def cloud_of(tallies: Sequence[Tally], frame: Frame) -> Cloud:
-    """The voxel means of tallies that follow each other in key order."""
-    cloud = empty_cloud(sum(len(keys) for keys, _ in tallies), frame)
-    done = 0
-    for each in tallies:
-        put_means(each, cloud, done)
-        done += len(each[0])
+def cloud_of(
+    tally_at: Callable[[int], Tally], voxels: Sequence[int], frame: Frame, progress: Progress
+) -> Cloud:
+    """The voxel means of tallies in key order, of so many `voxels` each. Few are held at a time."""
+    first_rows = np.cumsum([0, *voxels])
+    total = first_rows[-1]
+    xyz = np.empty((total, 3), np.float32)
+    cloud = Cloud(xyz, np.empty(total, np.uint32), np.empty(total, np.int64), frame)
+    in_threads(
+        lambda at: _put_means(tally_at(at), cloud, first_rows[at]), range(len(voxels)), progress
+    )
     return cloud
 
 
-def empty_cloud(voxels: int, frame: Frame) -> Cloud:
-    """Room for `put_means`."""
-    xyz = np.empty((voxels, 3), np.float32)
-    return Cloud(xyz, np.empty(voxels, np.uint32), np.empty(voxels, np.int64), frame)
-
-
-def put_means(tally: Tally, cloud: Cloud, first_row: int) -> None:
-    """Fill some rows of a cloud with a tally's voxels."""
+def _put_means(tally: Tally, cloud: Cloud, first_row: int) -> None:
     for piece in batches(len(tally[0]), CACHED_POINTS // 2):
         keys, sums = (part[piece] for part in tally)
         rows = slice(first_row + piece.start, first_row + piece.stop)

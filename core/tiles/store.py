@@ -23,11 +23,8 @@ from ..read.thinning import (
     Y_SHIFT,
     Tally,
     cloud_of,
-    empty_cloud,
     merged,
-    put_means,
 )
-from ..threads import in_threads
 
 STRIP_COLUMNS = 2 ** (STRIP_SHIFT - X_SHIFT)
 
@@ -91,7 +88,9 @@ class Store(Thinner):
             hits = np.add.reduceat(sums[:, 1] & LOW_HALF, rows)
             ends.append(((keys[rows], sums[rows]), hits.astype(np.uint32)))
         hits = np.concatenate([hits for _, hits in ends])
-        overview = cloud_of([tally for tally, _ in ends], frame)
+        overview = cloud_of(
+            lambda at: ends[at][0], [len(own) for _, own in ends], frame, progress.hidden()
+        )
         return replace(overview, hits=hits), np.concatenate(voxels)
 
     def box(self, low: Array, high: Array, frame: Frame, rebased: bool = True) -> Cloud:
@@ -109,23 +108,20 @@ class Store(Thinner):
         if rebased:
             x, y = frame.to_map(low * COLUMN_M).tolist()
             frame = replace(frame, origin=(x, y, frame.origin[2]))
-        first_rows = np.cumsum([0, *(counts.sum() for *_, counts in parts)])
-        cloud = empty_cloud(first_rows[-1], frame)
 
-        def put(at: int) -> None:
+        def tally_at(at: int) -> Tally:
             strip, first, counts = parts[at]
             rows = expand_ranges(first, counts)
             keys, sums = (np.load(path, mmap_mode="r") for path in self._paths(strip, 0))
-            put_means((keys[rows] - shift, sums.take(rows, axis=0)), cloud, first_rows[at])
+            return keys[rows] - shift, sums.take(rows, axis=0)
 
-        in_threads(put, range(len(parts)), Progress())
-        return cloud
+        return cloud_of(tally_at, [counts.sum() for *_, counts in parts], frame, Progress())
 
     def each_strip(self, frame: Frame) -> Iterator[Cloud]:
         """All of the cloud, from west to east."""
         for strip in sorted(self._runs):
-            keys, sums = self._load(strip, 0)
-            yield cloud_of([(keys, sums)], frame)
+            tallies = [self._load(strip, 0)]
+            yield cloud_of(tallies.__getitem__, [len(tallies[0][0])], frame, Progress())
 
     def _spill(self, progress: Progress) -> None:
         self.merge(progress)
