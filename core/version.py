@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 def provenance(settings: Mapping[str, Any]) -> str:

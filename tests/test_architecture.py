@@ -1,10 +1,11 @@
 """Data flows one way: the imports say so."""
 
 import ast
+import re
 from collections import defaultdict
 from graphlib import TopologicalSorter
 
-from build_zip import ROOT
+from build_zip import ROOT, plugin_files
 
 STAGES = {"ground", "detect", "diameter", "curve", "height"}
 
@@ -31,3 +32,12 @@ def test_a_stage_knows_no_other_stage_and_neither_tiles_nor_writes():
     imports = imports_within_core()
     for part in (*STAGES, "tracing", "published"):
         assert imports[part] and not imports[part] & {*STAGES, "tiles", "write", "layers"}, part
+
+
+def test_pyproj_is_called_only_where_it_gets_a_thread_of_its_own():
+    users = {
+        name
+        for path, name in plugin_files()
+        if name.endswith(".py") and re.search(r"(import|from) pyproj", path.read_text("utf-8"))
+    }
+    assert users == {"core/projection.py", "core/read/las_crs.py"}

@@ -1,8 +1,14 @@
 """The desktop runs algorithms in threads that end when idle. The CRSs must outlive them."""
 
+import json
+import os
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import pyproj
+import pytest
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingContext,
@@ -11,6 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QThread
 
+from environments import macos_packages
 from stemmap.algorithms.support.features import crs_wkt
 
 
@@ -55,3 +62,32 @@ def test_a_crs_that_a_run_brought_in_outlives_its_thread(provider, tmp_path):
 def test_a_crs_from_another_tools_thread_is_not_taken_for_none():
     crs = in_a_thread_that_ends(lambda: QgsCoordinateReferenceSystem("EPSG:32612"), crs_wkt)
     assert pyproj.CRS(crs_wkt(crs)).to_epsg() == 32612
+
+
+@pytest.mark.parametrize("before", [[], [["other", {}]]], ids=["alone", "after another plugin"])
+def test_runs_in_a_row_survive_the_pyproj_of_macos(demo_scan, demo_trees, tmp_path, before):
+    (tmp_path / "sheet.csv").write_text("dist,az,dbh\n3,90,30\n4,10,25\n")
+    scan, trees = str(demo_scan), str(demo_trees)
+    runs = {
+        "demoplot": {"SIZE": 10, "OUTPUT": "demo.las"},
+        "mapstems": {"INPUT": scan, "OUTPUT": "a.gpkg", "DTM": "a.tif", "REPORT": "a.html"},
+        "detectstems": {"INPUT": scan, "DTM": "a.tif", "OUTPUT": "b.gpkg"},
+        "importfield": {"INPUT": "sheet.csv", "CRS": "EPSG:4326", "CENTRE": "15,57"},
+        "align": {"INPUT": "a.gpkg", "REFERENCE": trees, "TRANSFORM": "a.json"},
+        "applytransform": {"CLOUD": scan, "TRANSFORM": "a.json", "OUTPUT_CLOUD": "moved.las"},
+        "accuracy": {"INPUT": "a.gpkg", "REFERENCE": trees, "REPORT": "b.html"},
+    }
+    tasks = before + [
+        [f"stemmap:{name}", {"OUTPUT": "memory:"} | given] for name, given in runs.items()
+    ]
+    done = subprocess.run(
+        [sys.executable, Path(__file__).with_name("run_as_tasks.py"), json.dumps(tasks)],
+        # glibc then overwrites what is freed, so that a stale context is sure to crash.
+        env=os.environ | {"PYTHONPATH": str(macos_packages()), "MALLOC_PERTURB_": "165"},
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.stdout.splitlines() == ["pyproj 3.7.2", *(f"{name} done" for name, _ in tasks)]
+    assert done.returncode == 0

@@ -11,7 +11,8 @@ from scipy.spatial import cKDTree
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.frame import Frame
-from ...core.read.crs import frame_at, parse_crs
+from ...core.projection import parse_crs
+from ...core.read.crs import frame_at
 from .features import crs_wkt, features_in
 from .run import Run
 
@@ -45,7 +46,7 @@ def _sample(run: Run, source: Any, wkt: str | None) -> Array:
 
 
 def _utm_frame(run: Run, source: Any) -> Frame:
-    degrees = _sample(run, source, parse_crs("EPSG:4326").to_wkt())
+    degrees = _sample(run, source, parse_crs("EPSG:4326").wkt)
     spacing = cKDTree(degrees).query(degrees, 2)[0][:, 1] if len(degrees) > 2 else [0]
     # GeoJSON and CSV layers without a CRS are often taken to be in degrees.
     if (
@@ -64,4 +65,4 @@ def _utm_frame(run: Run, source: Any) -> Frame:
     run.progress.info(
         f"Lengths are not true in the CRS of {source.sourceName()}: using {utm.name}."
     )
-    return frame_at(np.r_[np.round(_sample(run, source, utm.to_wkt())[0]), 0], utm)
+    return frame_at(np.r_[np.round(_sample(run, source, utm.wkt)[0]), 0], utm)

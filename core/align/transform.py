@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from ..arrays import Array
 from ..errors import InputError
 from ..frame import Frame
 from ..options import Option
-from ..read.crs import frame_at, parse_crs
+from ..projection import parse_crs, reprojected
+from ..read.crs import frame_at
 from ..write.safely import staged
 from .pose import Pose, turned
 
@@ -106,7 +106,7 @@ class Transform:
         own = self.source.crs_wkt
         apart_m = float(np.hypot(*self.source.to_local(xy)))
         if own and crs_wkt and not _same_here(xy, crs_wkt, own):
-            problem = f"is in {pyproj.CRS(crs_wkt).name}, not {pyproj.CRS(own).name}"
+            problem = f"is in {parse_crs(crs_wkt).name}, not {parse_crs(own).name}"
         elif apart_m > MAX_REACH_M:
             problem = f"lies {apart_m / 1000:,.0f} km from where the transform starts"
         else:
@@ -118,11 +118,8 @@ class Transform:
 
 
 def _same_here(xy: Array, first_wkt: str, second_wkt: str) -> bool:
-    try:
-        between = pyproj.Transformer.from_crs(first_wkt, second_wkt, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        return True  # a local CRS has no way to any other
-    return bool(np.allclose(between.transform(*xy), xy, rtol=0, atol=1e-3))
+    moved = reprojected(xy[None], first_wkt, second_wkt)
+    return moved is None or bool(np.allclose(moved, xy, rtol=0, atol=1e-3))
 
 
 def write_transform(path: Path, transform: Transform, about: Mapping[str, Any]) -> None:
@@ -180,5 +177,5 @@ def _frame(side: Mapping[str, Any]) -> Frame:
     across, along, up = map(float, side["metres_per_unit"])
     if across != along or not min(across, up) > 0:
         raise ValueError("its units are not valid")
-    wkt = parse_crs(str(side["crs"])).to_wkt() if side["crs"] else None
+    wkt = parse_crs(str(side["crs"])).wkt if side["crs"] else None
     return Frame((x, y, z), wkt, (across, along, up))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from .. import fields
 from ..arrays import Array
@@ -14,6 +13,7 @@ from ..frame import Frame
 from ..layers import Layer, trees_layer
 from ..options import Option, Settings
 from ..progress import Progress
+from ..projection import parse_crs
 from ..records import Stems
 from .points import crown_points, ground_points, shrub_points, stem_points
 from .stand import BREAST_HEIGHT_M, Tree, plant
@@ -53,7 +53,7 @@ def make_demo_plot(settings: Settings, progress: Progress) -> DemoPlot:
     parts = [ground_points(size_m, trees, rng), shrub_points(size_m, rng)]
     for tree in progress.each(trees):
         parts += [stem_points(tree, rng), crown_points(tree, rng)]
-    frame = Frame(ORIGIN, pyproj.CRS(CRS).to_wkt())
+    frame = Frame(ORIGIN, parse_crs(CRS).wkt)
     truth = trees_layer(_true_stems(trees), frame, fields.TRUE_TREES)
     return DemoPlot(frame.to_map(np.vstack(parts)), truth)
 

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..layers import Geometry, Layer
 from ..options import Settings
 from ..progress import Progress
-from ..read.crs import parse_crs
+from ..projection import parse_crs
 from . import headers
 from .options import OPTIONS
 from .positions import tree_positions
@@ -78,7 +78,7 @@ def import_field(
         replace(declared.get(name, fields.Field(name, str, name)), kind=kind_of(column))
         for name, column in values.items()
     )
-    wkt = parsed_crs.to_wkt() if parsed_crs else None
+    wkt = parsed_crs.wkt if parsed_crs else None
     return Layer("field_trees", Geometry.POINT, shown, values, xy, wkt)
 
 

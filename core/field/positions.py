@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-import pyproj
 
 from ..arrays import Array
 from ..errors import InputError
 from ..options import Settings
 from ..progress import Progress
+from ..projection import Crs, geodesic_ends
 from ..read.crs import frame_at
 from . import headers, options
 from .options import AZIMUTH_UNIT, DEGREES_PER, DISTANCE_UNIT, METRES_PER
@@ -24,7 +24,7 @@ def tree_positions(
     table: Table,
     dbh_cm: Array,
     centre: Array | None,
-    crs: pyproj.CRS | None,
+    crs: Crs | None,
     settings: Settings,
     progress: Progress,
 ) -> Array:
@@ -80,7 +80,7 @@ def _distinct(table: Table, names: Names) -> int:
     return len(np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0))
 
 
-def _coordinates(table: Table, names: Names, crs: pyproj.CRS | None, progress: Progress) -> Array:
+def _coordinates(table: Table, names: Names, crs: Crs | None, progress: Progress) -> Array:
     """Two columns in the units of the CRS."""
     xy = np.column_stack([checked_numbers(table, name, progress) for name in names])
     if crs is not None and crs.is_geographic:
@@ -102,15 +102,15 @@ def _coordinates(table: Table, names: Names, crs: pyproj.CRS | None, progress: P
     return xy
 
 
-def _metres_per_unit(crs: pyproj.CRS | None) -> float:
-    return float(crs.axis_info[0].unit_conversion_factor) if crs and crs.axis_info else 1.0
+def _metres_per_unit(crs: Crs | None) -> float:
+    return crs.axis_units[0] if crs and crs.axis_units else 1.0
 
 
 def _from_xy(
     table: Table,
     names: Names,
     centre: Array | None,
-    crs: pyproj.CRS | None,
+    crs: Crs | None,
     settings: Settings,
     progress: Progress,
 ) -> Array:
@@ -137,7 +137,7 @@ def _centres(
     table: Table,
     centre: Array | None,
     names: Names | None,
-    crs: pyproj.CRS | None,
+    crs: Crs | None,
     settings: Settings,
     progress: Progress,
 ) -> Array:
@@ -167,7 +167,7 @@ def _from_polar(
     names: Names,
     centres: Array,
     dbh_cm: Array,
-    crs: pyproj.CRS | None,
+    crs: Crs | None,
     settings: Settings,
     progress: Progress,
 ) -> Array:
@@ -205,12 +205,10 @@ def _azimuth_unit(
     return stated or "degrees"
 
 
-def _walked(start: Array, distance_m: Array, azimuth_deg: Array, crs: pyproj.CRS | None) -> Array:
+def _walked(start: Array, distance_m: Array, azimuth_deg: Array, crs: Crs | None) -> Array:
     """Where a walk from each start ends, in map coordinates."""
     if crs is not None and crs.is_geographic:
-        # As lists: pyproj warns of an array with one row.
-        walks = np.array([*start.T, azimuth_deg, distance_m]).tolist()
-        return np.column_stack(crs.get_geod().fwd(*walks)[:2])
+        return geodesic_ends(start, azimuth_deg, distance_m, crs)
     known = start[np.isfinite(start).all(axis=1)]
     if len(known):
         try:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyproj
 
 from ..arrays import Array
 from ..errors import InputError
 from ..frame import TURNS, Frame, Intake
 from ..options import Settings
 from ..progress import Progress
+from ..projection import Crs, ground_lengths_m, is_in_use_at, parse_crs, same_crs
 from .options import AUTO, UNIT_M, UNITS, UP_AXIS, Z_UNITS
 from .scan_file import ScanFile
 
@@ -27,24 +27,16 @@ REPROJECT = (
 )
 
 
-def parse_crs(text: str) -> pyproj.CRS:
-    """A CRS from an authority code, WKT or a PROJ string."""
-    try:
-        return pyproj.CRS.from_user_input(text)
-    except pyproj.exceptions.CRSError:
-        raise InputError(f"{text[:80]!r} is not a known CRS. Give one such as EPSG:3067.") from None
-
-
 def choose_crs(
     files: Sequence[ScanFile], override: str | None, progress: Progress, has_units: bool = False
-) -> pyproj.CRS | None:
+) -> Crs | None:
     """The user's CRS, or else the one that the files state."""
     stated = [(file, parse_crs(wkt)) for file in files if (wkt := file.crs_wkt())]
     if override:
         crs = parse_crs(override)
         # A layer's CRS in QGIS may be only the horizontal part, without the elevations' unit.
         for _, own in stated[:1]:
-            if own.is_compound and own.sub_crs_list[0].equals(crs, ignore_axis_order=True):
+            if own.horizontal_wkt != own.wkt and same_crs(own.horizontal_wkt, crs.wkt):
                 return own
         return crs
     if not stated:
@@ -56,7 +48,7 @@ def choose_crs(
         return None
     first_file, first_crs = stated[0]
     for file, crs in stated[1:]:
-        if not crs.equals(first_crs, ignore_axis_order=True):
+        if not same_crs(crs.wkt, first_crs.wkt):
             raise InputError(
                 f"{first_file.path.name} is in {first_crs.name}, but {file.path.name} is in "
                 f"{crs.name}. Reproject them to one CRS, or map them apart."
@@ -64,7 +56,7 @@ def choose_crs(
     return first_crs
 
 
-def choose_intake(crs: pyproj.CRS | None, settings: Settings) -> Intake:
+def choose_intake(crs: Crs | None, settings: Settings) -> Intake:
     """The way from the files' axes and units, as the user gave them, to the map's."""
     axes, signs = TURNS.get(settings[UP_AXIS], TURNS["z"])
     across_m, _, up_m = nominal_frame(np.zeros(3), crs).metres_per_unit
@@ -75,23 +67,23 @@ def choose_intake(crs: pyproj.CRS | None, settings: Settings) -> Intake:
     return Intake(axes, tuple(np.round(factors, 14).tolist()))
 
 
-def nominal_frame(origin: Array, crs: pyproj.CRS | None) -> Frame:
+def nominal_frame(origin: Array, crs: Crs | None) -> Frame:
     """The frame in the units that a CRS declares, whatever its scale at `origin`."""
     x, y, z = map(float, origin)
     if crs is None:
         return Frame((x, y, z))
     if crs.is_geocentric:
         raise InputError(f"The scan's CRS, {crs.name}, is not a map projection. {REPROJECT}")
-    units = [float(axis.unit_conversion_factor) for axis in crs.axis_info] or [1.0]
+    units = crs.axis_units or (1.0,)
     if not all(1e-9 < unit < 1e4 for unit in units):
         raise InputError(f"The scan's CRS, {crs.name}, has no usable unit. Set another (CRS).")
     across, up = units[0], units[-1]
     if crs.is_geographic:
         across, up = across * EARTH_RADIUS_M, up if len(units) > 2 else 1.0
-    return Frame((x, y, z), crs.to_wkt(), (across, across, up))
+    return Frame((x, y, z), crs.wkt, (across, across, up))
 
 
-def frame_at(origin: Array, crs: pyproj.CRS | None) -> Frame:
+def frame_at(origin: Array, crs: Crs | None) -> Frame:
     """The local metric frame about `origin`. Refuses a CRS in which lengths aren't true."""
     frame = nominal_frame(origin, crs)
     if crs is not None and crs.is_geographic:
@@ -101,7 +93,7 @@ def frame_at(origin: Array, crs: pyproj.CRS | None) -> Frame:
     return frame
 
 
-def scan_frame(origin: Array, crs: pyproj.CRS | None) -> Frame:
+def scan_frame(origin: Array, crs: Crs | None) -> Frame:
     """As `frame_at`, but degrees and stretched projections are scaled to true metres.
 
     Over a 400 m site at 60° of latitude, the scale then drifts by 0.01 %.
@@ -126,7 +118,7 @@ def scan_frame(origin: Array, crs: pyproj.CRS | None) -> Frame:
     return frame
 
 
-def warn_of_scale(frame: Frame, crs: pyproj.CRS | None, progress: Progress) -> None:
+def warn_of_scale(frame: Frame, crs: Crs | None, progress: Progress) -> None:
     """Say so if a projection's scale was corrected: were the CRS wrong, so would be all sizes."""
     ratio = nominal_frame(np.zeros(3), crs).metres_per_unit[0] / frame.metres_per_unit[0]
     if crs is not None and crs.is_projected and ratio != 1:
@@ -141,31 +133,12 @@ def _are_true(scales: Array) -> bool:
     return bool(abs(scales.mean() - 1) < MAX_SCALE_ERROR and np.ptp(scales) < MAX_STRETCH)
 
 
-def _is_in_use_at(origin: Array, crs: pyproj.CRS) -> bool:
-    if crs.is_geographic:
-        return bool(abs(origin[0]) <= 400)
-    area = (crs.sub_crs_list[0] if crs.is_compound else crs).area_of_use
-    if area is None:
-        return True
-    to_angles = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
-    east, north = to_angles.transform(*origin[:2])
-    width = area.east - area.west + 360 * (area.east < area.west)
-    return bool(
-        area.south - 3 < north < area.north + 3 and (east - area.west + 3) % 360 < width + 6
-    )
+def _is_in_use_at(origin: Array, crs: Crs) -> bool:
+    return bool(abs(origin[0]) <= 400) if crs.is_geographic else is_in_use_at(origin, crs, 3)
 
 
-def _scales(frame: Frame, crs: pyproj.CRS) -> Array:
+def _scales(frame: Frame, crs: Crs) -> Array:
     """Ground metres in one map metre, in four directions; NaN outside the projection."""
     bearings = np.radians([0, 45, 90, 135])
     steps_m = np.vstack([[0, 0], np.column_stack([np.sin(bearings), np.cos(bearings)])])
-    geodetic = crs.geodetic_crs
-    try:
-        to_angles = pyproj.Transformer.from_crs(crs, geodetic, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"The CRS {crs.name} can't be worked with. Set another (CRS).") from None
-    angles = np.array(to_angles.transform(*frame.to_map(steps_m).T))
-    if not np.isfinite(angles).all():
-        return np.full(4, np.nan)
-    degrees = np.degrees(angles * geodetic.axis_info[0].unit_conversion_factor)
-    return np.array(crs.get_geod().inv(*degrees[:, [0] * 4], *degrees[:, 1:])[2])
+    return ground_lengths_m(frame.to_map(steps_m), crs)

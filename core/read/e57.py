@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Array
 from ..dependencies import missing
 from ..errors import InputError
+from ..projection import parse_crs
 from .scan_file import AGAIN, ScanFile, check_whole, finite
 
 CHUNK_POINTS = 500_000
@@ -40,8 +40,8 @@ class E57File(ScanFile):
         if "[" not in self._crs_text and not self._crs_text.upper().startswith("EPSG:"):
             return None
         try:
-            return str(pyproj.CRS(self._crs_text).to_wkt())
-        except pyproj.exceptions.CRSError:
+            return parse_crs(self._crs_text).wkt
+        except InputError:
             return None
 
     def points(self) -> Iterator[tuple[Array, float]]:

@@ -10,6 +10,7 @@ from typing import Any
 import pyproj
 
 from ..gdal_access import gdal_raising, has_gdal
+from ..projection import on_new_thread
 
 WKT, KEYS, DOUBLES, TEXTS = 2112, 34735, 34736, 34737
 MODEL, GEOGRAPHIC, PROJECTED, UNIT, VERTICAL, VERTICAL_UNIT = 1024, 2048, 3072, 3076, 4096, 4099
@@ -18,6 +19,7 @@ EPSG_CODES = range(1024, 32767)
 UNITS = {9001: ("metre", 1.0), 9002: ("foot", 0.3048), 9003: ("US survey foot", 1200 / 3937)}
 
 
+@on_new_thread
 def stated_crs_wkt(header: Any) -> str | None:
     """The CRS that a header states, if it states a readable one. WKT goes before keys."""
     records = {

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from ..arrays import Array
 from ..cloud import Cloud
@@ -15,6 +14,7 @@ from ..errors import InputError
 from ..gdal_access import gdal_raising
 from ..grid import Grid
 from ..progress import Progress
+from ..projection import parse_crs, reprojected
 
 MARGIN_M = 20.0
 # Cells within these sizes are taken as they are; others are resampled.
@@ -115,11 +115,10 @@ def _moves(xy: Array, from_wkt: str | None, to_wkt: str | None, tolerance: float
     """Whether two CRSs differ here. One CRS has many spellings, so the positions decide."""
     if not from_wkt or not to_wkt:
         return False
-    crss = [pyproj.CRS(wkt) for wkt in (from_wkt, to_wkt)]
-    if any(crs.is_engineering for crs in crss):
+    if any(parse_crs(wkt).is_engineering for wkt in (from_wkt, to_wkt)):
         return False
-    moved = pyproj.Transformer.from_crs(*crss, always_xy=True).transform(*xy.T)
-    return not np.allclose(np.transpose(moved), xy, rtol=0, atol=tolerance)
+    moved = reprojected(xy, from_wkt, to_wkt)
+    return moved is None or not np.allclose(moved, xy, rtol=0, atol=tolerance)
 
 
 def _window(gdal: Any, dataset: Any, left: int, top: int, columns: int, rows: int) -> Array:

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-import pyproj
 
 from ..assess import Assessment
 from ..frame import Frame
 from ..options import Settings
 from ..pipeline import StemMap
+from ..projection import parse_crs
 from ..records import DOUBT
 from ..version import VERSION
 from ..write.safely import staged
@@ -114,7 +114,7 @@ def _warnings(warnings: Iterable[str]) -> Markup | None:
 
 
 def _settings(inputs: Mapping[str, str], frame: Frame, settings: Sequence[Settings]) -> Markup:
-    crs = pyproj.CRS(frame.crs_wkt).name if frame.crs_wkt else "none; coordinates taken as metres"
+    crs = parse_crs(frame.crs_wkt).name if frame.crs_wkt else "none; coordinates taken as metres"
     values = {name: value for some in settings for name, value in some.values.items()}
     rows = [*inputs.items(), ("CRS", crs), ("StemMap", VERSION)]
     rows += [(name, str(value)) for name, value in values.items() if value != ""]

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from ..arrays import Array
 from ..errors import InputError
+from ..projection import wkt_1
 from ..read.las import import_laspy
 from ..read.las_crs import stated_crs_wkt
 from ..version import VERSION
@@ -82,18 +80,10 @@ def _updated(source: Any, crs_wkt: str | None, provenance: str) -> Any:
     if new_wkt:
         # Only LAS 1.4 can state any CRS, as WKT; it holds every point format.
         header.version = laspy.header.Version(1, 4)
-        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(_wkt_1(new_wkt) or new_wkt))
+        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(wkt_1(new_wkt) or new_wkt))
         header.global_encoding.wkt = True
     elif header.version.minor < 2:  # laspy doesn't write 1.0
         header.version = laspy.header.Version(1, 2)
     header.generating_software = f"StemMap {VERSION}"
     header.vlrs.append(laspy.VLR(OWN_RECORD, 1, "Version and settings", provenance.encode()))
     return header
-
-
-def _wkt_1(crs_wkt: str) -> str | None:
-    """The older spelling, which LAS readers expect, if the CRS has one."""
-    with warnings.catch_warnings(), suppress(pyproj.exceptions.CRSError):
-        warnings.simplefilter("ignore", FutureWarning)  # how older pyproj says that it has none
-        return pyproj.CRS(crs_wkt).to_wkt("WKT1_GDAL")
-    return None

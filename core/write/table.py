@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from ..layers import Geometry, Layer
+from ..projection import parse_crs
 from .safely import staged
 
 GEOMETRY_COLUMNS = {
@@ -32,7 +32,7 @@ def write_csv(path: Path, layer: Layer) -> None:
     """Write the fields, then the geometry. Unknown values are empty."""
     names = [field.name for field in layer.fields] + GEOMETRY_COLUMNS[layer.geometry]
     # A tenth of a millimetre, in metres or in degrees.
-    decimals = 9 if layer.crs_wkt and pyproj.CRS(layer.crs_wkt).is_geographic else 4
+    decimals = 9 if layer.crs_wkt and parse_crs(layer.crs_wkt).is_geographic else 4
     rows = [
         [*values, *_geometry_cells(layer, row, decimals)] for row, values in enumerate(layer.rows())
     ]
