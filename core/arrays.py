@@ -33,7 +33,7 @@ def expand_ranges(starts: Array, counts: Array, strides: Array | int = 1) -> Arr
     starts, counts = starts[used], counts[used]
     firsts = np.cumsum(counts) - counts
     if isinstance(strides, int):
-        steps = np.full(int(counts.sum()), strides)
+        steps = np.full(int(counts.sum()), strides, np.int64)
     else:
         strides = strides[used]
         steps = repeated(strides, counts)

@@ -30,7 +30,7 @@ STRAY_ROUNDS = 4
 
 def each_chunk(files: Sequence[ScanFile], progress: Progress) -> Iterator[Array]:
     """The usable points of some files, 3 by N, as the files have them."""
-    ends = np.cumsum([0, *(file.size_bytes for file in files)])
+    ends = np.cumsum([0, *(file.size_bytes for file in files)], dtype=np.int64)
     for at, file in enumerate(files):
         part = progress.part(ends[at] / ends[-1], ends[at + 1] / ends[-1])
         for xyz, share in file.points():

@@ -99,7 +99,7 @@ def cloud_of(
     tally_at: Callable[[int], Tally], voxels: Sequence[int], frame: Frame, progress: Progress
 ) -> Cloud:
     """The voxel means of tallies in key order, of so many `voxels` each. Few are held at a time."""
-    first_rows = np.cumsum([0, *voxels])
+    first_rows = np.cumsum([0, *voxels], dtype=np.int64)
     total = first_rows[-1]
     xyz = np.empty((total, 3), np.float32)
     cloud = Cloud(xyz, np.empty(total, np.uint32), np.empty(total, np.int64), frame)

@@ -95,10 +95,11 @@ class Store(Thinner):
 
     def box(self, low: Array, high: Array, frame: Frame, rebased: bool = True) -> Cloud:
         """The columns from `low` up to `high`; if `rebased`, about the corner of the first."""
-        parts = []
+        # Keys have 52 bits, and numpy 1's default integer on Windows has 32.
+        low, high, parts = low.astype(np.int64), high.astype(np.int64), []
         for strip in range(low[0] // STRIP_COLUMNS, (high[0] - 1) // STRIP_COLUMNS + 1):
             if self._runs.get(strip):
-                x = np.arange(strip * STRIP_COLUMNS, (strip + 1) * STRIP_COLUMNS)
+                x = np.arange(strip * STRIP_COLUMNS, (strip + 1) * STRIP_COLUMNS, dtype=np.int64)
                 x = x[(x >= low[0]) & (x < high[0])] << COLUMN_BITS
                 keys = np.load(self._paths(strip, 0)[0], mmap_mode="r")
                 first, last = (np.searchsorted(keys, (x + y) << Y_SHIFT) for y in (low[1], high[1]))
