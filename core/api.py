@@ -15,7 +15,7 @@ from .mapped import MappedScan
 from .options import Option, Settings
 from .progress import Progress
 from .records import Stems
-from .tiles.area import read_area
+from .tiles.area import MEMORY, read_area
 from .workers import workers_at
 
 __all__ = ["REFERENCE_OPTIONS", "MappedScan", "map_stems", "settings_for"]
@@ -45,7 +45,7 @@ def map_stems(
     paths = [Path(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
     progress = progress or Progress()
     settings = settings_for(options, assessing=bool(reference))
-    with workers_at(scheduler) as workers:
+    with workers_at(scheduler, settings[MEMORY]) as workers:
         area = read_area(paths, crs, settings, progress.part(0, 0.3))
         frame, trees = area.cloud.frame, None
         if reference:

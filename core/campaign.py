@@ -19,6 +19,7 @@ from .layers import Layer, table_layer
 from .mapped import output_paths
 from .progress import Progress
 from .read import fingerprint
+from .tiles.area import MEMORY
 from .version import VERSION
 from .workers import workers_at
 from .write.safely import check_outputs, staged
@@ -74,7 +75,7 @@ def map_plots(
     """
     progress, folder = progress or Progress(), Path(folder).absolute()
     scans = [Path(path).absolute() for path in paths]
-    settings_for(options)  # a bad setting fails the run, not each plot
+    settings = settings_for(options)  # a bad setting fails the run, not each plot
     check_outputs([folder / SUMMARY_FILE], scans)
     plots = [
         _Plot(name, scan, folder / name, crs, options)
@@ -83,7 +84,7 @@ def map_plots(
     rows = {plot.name: row for plot in plots if (row := _finished(plot))}
     if rows:
         progress.info(f"Already finished: {len(rows)} of {len(plots)} plots.")
-    with workers_at(scheduler) as workers:
+    with workers_at(scheduler, settings[MEMORY]) as workers:
         for row in workers.run([partial(_job, p) for p in plots if p.name not in rows], progress):
             rows[row["plot"]] = row
             if row["status"] == MAPPED:

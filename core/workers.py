@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError as LostError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .dependencies import missing
@@ -19,6 +20,7 @@ Job = Callable[[], Callable[[Progress], Result]]
 CONNECT_S = 10
 POLL_S = 0.3
 TRIES = 4
+PAUSE_SHARE = 0.8  # of its memory limit, at which Dask pauses a worker
 # Dask raises asyncio's, which is the built-in one only from Python 3.11.
 TIMEOUTS = (TimeoutError, asyncio.TimeoutError)
 
@@ -35,16 +37,20 @@ class Workers:
 class Cluster(Workers):
     """A Dask cluster. Each worker process has one job at a time, since a job fills its memory."""
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, budget_gb: float) -> None:
+        self._client, self._budget_gb = client, budget_gb
+        # Not Dask's `wait`, which needs a default client, and that is the calling program's own.
+        self._a_job_ended = threading.Event()
 
     def run(self, jobs: Sequence[Job[Result]], progress: Progress) -> Iterator[Result]:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         waiting, tries = list(range(len(jobs))), [0] * len(jobs)
         running: dict[str, tuple[int, Any]] = {}
         results: dict[int, Result] = {}
         given = 0
+        if jobs:
+            self._warn_of_memory(progress)
         while given < len(jobs):
             progress.update((given + len(results)) / len(jobs))
             for worker in sorted(self._workers() - running.keys())[: len(waiting)]:
@@ -59,8 +65,8 @@ class Cluster(Workers):
                     running[worker] = index, self._send(jobs[index], worker)
                 except (OSError, *TIMEOUTS):
                     waiting.insert(0, index)
-            with suppress(*TIMEOUTS, LostError):
-                wait([future for _, future in running.values()], POLL_S, "FIRST_COMPLETED")
+            self._a_job_ended.wait(POLL_S)
+            self._a_job_ended.clear()
             for worker, (index, future) in list(running.items()):
                 if future.status != "pending":
                     del running[worker]
@@ -85,7 +91,24 @@ class Cluster(Workers):
 
     def _send(self, job: Job[Result], worker: str) -> Any:
         [work] = self._client.scatter([job()], workers=[worker], hash=False, timeout=CONNECT_S)
-        return self._client.submit(_do, work, pure=False)
+        future = self._client.submit(_do, work, pure=False)
+        future.add_done_callback(lambda _: self._a_job_ended.set())
+        return future
+
+    def _warn_of_memory(self, progress: Progress) -> None:
+        self._workers()
+        limits = self._client.run(_memory_limit_bytes, on_error="ignore").values()
+        least_gb = min(filter(None, limits), default=float("inf")) / 1e9
+        if least_gb * PAUSE_SHARE < self._budget_gb:
+            progress.warn(
+                f"A worker may use only {least_gb:.2g} GB, and Dask may stop it before it reaches "
+                f"the budget of {self._budget_gb:g} GB. Start the workers with --memory-limit 0, "
+                "or lower MEMORY."
+            )
+
+
+def _memory_limit_bytes(dask_worker: Any) -> int | None:
+    return dask_worker.memory_manager.memory_limit
 
 
 def _do(work: Callable[[Progress], Result]) -> Result:
@@ -93,7 +116,7 @@ def _do(work: Callable[[Progress], Result]) -> Result:
 
 
 @contextmanager
-def workers_at(scheduler: str | None) -> Iterator[Workers]:
+def workers_at(scheduler: str | None, budget_gb: float) -> Iterator[Workers]:
     """The cluster at a Dask scheduler's address; with none, this process."""
     if not scheduler:
         yield Workers()
@@ -110,4 +133,4 @@ def workers_at(scheduler: str | None) -> Iterator[Workers]:
             "form tcp://HOST:PORT, and that the scheduler is running."
         ) from None
     with client:
-        yield Cluster(client)
+        yield Cluster(client, budget_gb)

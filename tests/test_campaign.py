@@ -99,7 +99,11 @@ def cluster(tmp_path_factory):
 
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     workers = []
-    with LocalCluster(n_workers=0, **local) as scheduler, Client(scheduler) as client:
+    # Not the default client, which a user's process lacks.
+    with (
+        LocalCluster(n_workers=0, **local) as scheduler,
+        Client(scheduler, set_as_default=False) as client,
+    ):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
         command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
 
