@@ -9,9 +9,10 @@ from pathlib import Path
 from qgis.core import QgsProcessingParameterFile
 
 from ..core.dependencies import OPTIONAL
-from ..core.errors import InputError
+from ..core.errors import InputError, MissingDependencyError
 from ..core.installer import install
 from ..core.options import Option
+from ..core.progress import Progress
 from .support.base import Algorithm, Group
 from .support.packages import packages_folder, use_packages
 from .support.parameters import tr
@@ -54,11 +55,26 @@ class InstallDependencies(Algorithm):
         chosen = [package for package, option in CHOICES.items() if run.settings[option]]
         if not chosen:
             raise InputError("Tick at least one package.")
-        if lacking := [each.name for each in chosen if not util.find_spec(each.module)]:
-            wheels = Path(run.text("WHEELS")) if run.given("WHEELS") else None
-            install(lacking, packages_folder(), wheels, run.progress)
-            use_packages()
-        if "lazrs" in lacking:  # laspy looks for it only as it is imported
-            for name in [name for name in sys.modules if name.partition(".")[0] == "laspy"]:
-                del sys.modules[name]
-        run.progress.info(f"Ready to use: {', '.join(each.name for each in chosen)}.")
+        wheels = Path(run.text("WHEELS")) if run.given("WHEELS") else None
+        ready, failures = [], []
+        # One by one, so that a package with no wheel for this Python doesn't fail the others.
+        for number, package in enumerate(chosen):
+            try:
+                if not util.find_spec(package.module):
+                    share = run.progress.part(number / len(chosen), (number + 1) / len(chosen))
+                    _add(package.name, wheels, share)
+                ready.append(package.name)
+            except MissingDependencyError as failure:
+                failures.append(str(failure))
+        summary = [f"Ready to use: {', '.join(ready)}."] if ready else []
+        if failures:
+            raise MissingDependencyError("\n\n".join([*summary, *failures]))
+        run.progress.info(summary[0])
+
+
+def _add(package: str, wheels: Path | None, progress: Progress) -> None:
+    install(package, packages_folder(), wheels, progress)
+    use_packages()
+    if package == "lazrs":  # laspy looks for it only as it is imported
+        for name in [name for name in sys.modules if name.partition(".")[0] == "laspy"]:
+            del sys.modules[name]

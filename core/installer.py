@@ -10,7 +10,8 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -28,27 +29,28 @@ class _Failed(Exception):
     """The message is the cause."""
 
 
-def install(packages: Sequence[str], folder: Path, wheels: Path | None, progress: Progress) -> None:
-    """Add the packages, and what they need and is missing. With `wheels`, nothing is downloaded."""
+def install(package: str, folder: Path, wheels: Path | None, progress: Progress) -> None:
+    """Add a package, and what it needs and is missing. With `wheels`, nothing is downloaded."""
     source = ["--no-index", "--find-links", str(wheels)] if wheels else []
     python = find_python(progress)
     try:
         if python is None:
             raise _Failed("the Python program of this QGIS was not found")
         pip = [str(python), *PIP_INSTALL, *source]
-        wanted = _resolve(pip, packages, progress)
+        wanted = _resolve(pip, package, progress)
         progress.update(0.5)
         progress.info(f"Installing {', '.join(wanted)} into {folder}")
         _call([*pip, "--no-deps", "--upgrade", "--target", str(folder), *wanted], progress)
     except _Failed as failure:
         # A second copy of QGIS's own numpy does no harm, and any pip can do this.
         pins = [pin for pin in _installed() if pin.partition("==")[0] in PROTECTED]
-        command = [*PIP_INSTALL, *source, "--target", str(folder), *packages, *pins]
+        arguments = [*PIP_INSTALL, *source, "--target", str(folder), package, *pins]
         raise MissingDependencyError(
-            f"{', '.join(packages)} could not be installed: {failure}\n"
-            "Check the network connection, and that this Python has pip 22.2 or later. Or run "
-            f"this in {'the OSGeo4W Shell' if os.name == 'nt' else 'a terminal'}, and restart "
-            f"QGIS:\n{_command_line([str(python or 'python3'), *command])}"
+            f"{package} could not be installed: {failure}\n"
+            "It may not be built for this Python yet. Otherwise check the network connection, and "
+            "that this Python has pip 22.2 or later. Or run this in "
+            f"{'the OSGeo4W Shell' if os.name == 'nt' else 'a terminal'}, and restart QGIS:\n"
+            f"{_command_line(python, arguments, progress)}"
         ) from None
 
 
@@ -74,13 +76,13 @@ def find_python(progress: Progress) -> Path | None:
     return None
 
 
-def _resolve(pip: list[str], packages: Sequence[str], progress: Progress) -> list[str]:
+def _resolve(pip: list[str], package: str, progress: Progress) -> list[str]:
     """What is missing, in versions that suit what is installed. `--target` alone ignores that."""
     with tempfile.TemporaryDirectory() as scratch:
         pins, report = Path(scratch, "installed.txt"), Path(scratch, "report.json")
         pins.write_text("\n".join(_installed()), encoding="utf-8")
         trial = ["--dry-run", "--report", str(report), "--constraint", str(pins)]
-        _call([*pip, *trial, *packages], progress)
+        _call([*pip, *trial, package], progress)
         plan = [each["metadata"] for each in json.loads(report.read_bytes())["install"]]
     if not plan:
         raise _Failed("pip finds it installed, yet QGIS can't import it")
@@ -99,13 +101,22 @@ def _installed() -> list[str]:
     return [pin for pin in pins if re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*==\d+(\.\d+)*", pin)]
 
 
-def _call(command: list[str], progress: Progress) -> str:
-    """What a program prints. It sees the packages that this process sees, and Cancel ends it."""
-    paths = os.pathsep.join(filter(None, sys.path))
+def _call(
+    command: list[str], progress: Progress, variables: Mapping[str, str] | None = None
+) -> str:
+    """What a program prints. Cancel ends it.
+
+    It sees the packages that this process sees, or if given, only these of Python's `variables`.
+    """
+    environment = dict(os.environ)
+    if variables is None:
+        variables = {"PYTHONPATH": _import_path(), "PIP_USER": "0"}
+    else:
+        environment = {k: v for k, v in environment.items() if not k.startswith("PYTHON")}
     try:
         process = subprocess.Popen(
             command,
-            env=os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8", "PIP_USER": "0"},
+            env={**environment, **variables, "PYTHONIOENCODING": "utf-8"},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -135,5 +146,27 @@ def _wait(process: subprocess.Popen[str], progress: Progress) -> str:
             continue
 
 
-def _command_line(command: list[str]) -> str:
-    return subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
+def _import_path() -> str:
+    return os.pathsep.join(filter(None, sys.path))
+
+
+def _command_line(python: Path | None, arguments: list[str], progress: Progress) -> str:
+    """As it must be typed in a shell that QGIS has not set up."""
+    if python is None:  # any other Python's pip can fetch the wheels for this one
+        arguments = [*arguments, "--python-version", "{}.{}".format(*sys.version_info)]
+    command = [str(python or "python3"), *arguments]
+    if os.name == "nt":
+        return subprocess.list2cmdline(command)
+    variables = _variables_needed(python, progress) if python else {}
+    settings = [f"{name}={value}" for name, value in variables.items()]
+    return shlex.join(["env", *settings, *command] if settings else command)
+
+
+def _variables_needed(python: Path, progress: Progress) -> dict[str, str]:
+    """The Python within QGIS for macOS finds its library only when it is told where that is."""
+    home = {"PYTHONHOME": os.environ.get("PYTHONHOME") or sys.base_prefix}
+    for variables in ({}, home, home | {"PYTHONPATH": _import_path()}):
+        with suppress(_Failed):
+            _call([str(python), "-c", "import pip"], progress, variables)
+            return variables
+    return {}

@@ -109,10 +109,10 @@ def map_area(
 
 
 def _within(results: Results, plots: Sequence[Plot], frame: Frame, progress: Progress) -> Results:
-    assert results.stems is not None
-    ids = plot_ids(plots, frame.to_map(results.stems.xyz[:, :2]))
+    stems = made(results.stems)
+    ids = plot_ids(plots, frame.to_map(stems.xyz[:, :2]))
     inside = np.array([plot_id is not None for plot_id in ids], bool)
     if len(ids) and not inside.any():
         progress.warn("No stem lies within the plots. Check their position and CRS (PLOTS).")
-    stems = results.stems.with_values(plot_id=ids)
+    stems = stems.with_values(plot_id=ids)
     return of_trees(replace(results, stems=stems), inside, stems.tree_id[inside])

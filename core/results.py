@@ -34,8 +34,8 @@ def made(record: Record | None) -> Record:
 
 def of_trees(results: Results, rows: Array, tree_id: Array) -> Results:
     """Only some rows of the stems, under these ids, with all that belongs to them."""
-    assert results.stems is not None
-    new_id = dict(zip(results.stems.tree_id[rows].tolist(), tree_id.tolist(), strict=True))
+    stems = made(results.stems).select(rows)
+    new_id = dict(zip(stems.tree_id.tolist(), tree_id.tolist(), strict=True))
 
     def renamed(old_id: Array) -> Array:
         ids, index = np.unique(old_id, return_inverse=True)
@@ -50,7 +50,6 @@ def of_trees(results: Results, rows: Array, tree_id: Array) -> Results:
         ids = renamed(old.tree_id)
         return VoxelOwners(old.voxel_m, old.keys[ids > 0], ids[ids > 0])
 
-    stems = results.stems.select(rows)
     stems = replace(stems, tree_id=tree_id, points=voxels(stems.points))
     curves, canopy = results.curves, results.canopy
     if curves is not None:

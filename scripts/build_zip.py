@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-FILES = ("metadata.txt", "LICENSE", "README.md", "__init__.py", "__main__.py", "cli.py")
+FILES = (".bandit", "metadata.txt", "LICENSE", "README.md", "__init__.py", "__main__.py", "cli.py")
 FOLDERS = ("algorithms", "core", "icons", "provider")
 
 

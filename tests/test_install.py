@@ -1,5 +1,6 @@
 """The zip on a QGIS with nothing added, and installdependencies, from wheels made here."""
 
+import os
 import subprocess
 import sys
 import zipfile
@@ -56,6 +57,8 @@ def test_the_zip_alone_maps_las_and_installs_what_laz_needs(
     with pytest.raises(ProcessError, match=r"lazrs is needed for.*installdependencies") as refusal:
         profile.run("ground", **given)
     assert "Traceback" not in str(refusal.value)
+    with pytest.raises(ProcessError, match=r"Ready to use: lazrs\.\s+pye57 could not be installed"):
+        profile.run("installdependencies", WHEELS=wheels, PYE57="true")  # it has no wheel there
     profile.run("installdependencies", WHEELS=wheels)
     assert list(tmp_path.glob("home/profiles/default/stemmap/python3.*/lazrs"))
     profile.run("ground", **given)
@@ -63,20 +66,35 @@ def test_the_zip_alone_maps_las_and_installs_what_laz_needs(
 
 
 def test_a_package_comes_with_what_it_lacks_in_a_version_that_suits_our_numpy(wheels, tmp_path):
-    installer.install(["sapling"], tmp_path, wheels, Progress())
+    installer.install("sapling", tmp_path, wheels, Progress())
     installed = sorted(path.stem for path in tmp_path.glob("*.dist-info"))
     assert installed == ["bark-1.0", "sapling-1.0"]
 
 
-def test_a_failure_gives_a_command_that_works(wheels, tmp_path):
+@pytest.fixture(params=["Linux", "macOS"])
+def python_of(request, tmp_path, monkeypatch):
+    """On macOS, QGIS's Python was built for another place, and starts only with PYTHONHOME."""
+    if request.param == "macOS":
+        python = tmp_path / "QGIS 4.app" / "python3"
+        python.parent.mkdir()
+        home = "PYTHONHOME=${PYTHONHOME:-/built/elsewhere}"
+        python.write_text(f'#!/bin/sh\n{home} exec "{sys.executable}" "$@"\n')
+        python.chmod(0o755)
+        monkeypatch.setattr(sys, "executable", str(python))
+        monkeypatch.setenv("PYTHONHOME", sys.base_prefix)
+
+
+def test_a_failure_gives_a_command_that_works_in_a_terminal(python_of, tmp_path):
     target, source = tmp_path / "my packages", tmp_path / "source"
     source.mkdir()
     with pytest.raises(MissingDependencyError, match="No matching distribution") as failure:
-        installer.install(["bark"], target, source, Progress())
+        installer.install("bark", target, source, Progress())
     assert not target.exists()
     for name in ("bark", *installer.PROTECTED):
         make_wheel(source, name, "1.0" if name == "bark" else metadata.version(name))
-    subprocess.run(["sh", "-c", str(failure.value).splitlines()[-1]], check=True)
+    subprocess.run(
+        ["sh", "-c", str(failure.value).splitlines()[-1]], check=True, env={"PATH": os.defpath}
+    )
     assert (target / "bark.py").is_file()
 
 
@@ -84,7 +102,7 @@ def test_cancel_installs_nothing(wheels, tmp_path):
     fractions = []
     progress = Progress(on_fraction=fractions.append, is_cancelled=lambda: bool(fractions))
     with pytest.raises(CancelledError):
-        installer.install(["bark"], tmp_path, wheels, progress)
+        installer.install("bark", tmp_path, wheels, progress)
     assert not list(tmp_path.iterdir())
 
 

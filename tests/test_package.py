@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+import json
 import shutil
 import subprocess
 import sys
@@ -45,6 +46,24 @@ def test_the_zip_meets_the_plugin_repositorys_rules(plugin_zip):
     metadata.read_string(files["stemmap/metadata.txt"].decode())
     assert metadata["general"]["version"] == VERSION
     assert f"stemmap/{metadata['general']['icon']}" in files
+
+
+def test_bandit_finds_only_what_is_waived_and_only_where_the_waiver_says(plugin_zip, tmp_path):
+    shutil.unpack_archive(plugin_zip, tmp_path)
+
+    def findings():
+        command = [sys.executable, "-m", "bandit", "-q", "-f", "json", "-r", "."]
+        found = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True).stdout)
+        assert found["metrics"]["_totals"]["loc"] > 10_000 and not found["errors"]
+        return {(each["test_id"], *Path(each["filename"]).parts[1:3]) for each in found["results"]}
+
+    assert not findings()
+    (tmp_path / "stemmap" / ".bandit").unlink()
+    assert findings() == {
+        ("B101", "bundled", "laspy"),
+        ("B404", "core", "installer.py"),
+        ("B603", "core", "installer.py"),
+    }
 
 
 def test_the_plugin_unloads_whole_and_loads_again(plugin_zip, provider, tmp_path):

@@ -8,13 +8,14 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
+    QgsRasterFileWriter,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtSvg import QSvgRenderer
 
 from reference_docs import PAGE, reference_page
 from stemmap.algorithms.support.base import Algorithm, Group
-from stemmap.algorithms.support.parameters import ADVANCED
+from stemmap.algorithms.support.parameters import ADVANCED, GeoTiffDestination
 from stemmap.algorithms.support.run import Run
 from stemmap.core import pipeline
 from stemmap.core.options import Option
@@ -132,3 +133,11 @@ def test_every_text_of_the_dialogs_is_offered_for_translation(provider):
         for parameter in algorithm.parameterDefinitions():
             assert {parameter.description(), parameter.description().rpartition(" (")[0]} & texts
             assert parameter.help() in texts | {""}
+
+
+def test_qgis_4_is_told_the_raster_format_by_gdals_name_for_it(provider):
+    for asked in (provider, GeoTiffDestination("DTM")):
+        pairs = asked.supportedOutputRasterLayerFormatAndExtensions()
+        assert [extension for _, extension in pairs] == asked.supportedOutputRasterLayerExtensions()
+        for driver, extension in pairs:
+            assert extension in QgsRasterFileWriter.extensionsForFormat(driver)

@@ -44,6 +44,10 @@ class GeoTiffDestination(QgsProcessingParameterRasterDestination):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks in its place."""
+        return [("GTiff", "tif")]
+
 
 def option_parameter(option: Option[Any], key: str) -> Any:
     """The parameter that sets an option."""

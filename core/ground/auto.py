@@ -118,15 +118,13 @@ def _weights(above_m: Array, tolerance_m: Array | float) -> Array:
 
 def _raise_plate(lows: Array, firm: Array, bare: Array, cloud: Cloud, progress: Progress) -> Grid:
     """Fit the plate to the lowest point of ever smaller blocks, ignoring what stands above it."""
-    surface = None
+    lowest = least_per_group(_blocks_of(lows[firm], cloud, BLOCKS_M[0]), lows[firm, 2])
+    surface = _general_slope(lows[firm][lowest], cloud)
     for block_m in progress.each(BLOCKS_M):
         rows = firm if block_m > 3 else slice(None)
         usable, lone, sure = lows[rows], ~firm[rows], bare[rows]
         plate = ThinPlate(cloud.extent_m, block_m, stiffness=0.15)
-        blocks = Grid.covering(cloud.extent_m, block_m / 2)
-        block = np.ravel_multi_index(blocks.cells(usable), blocks.values.shape)
-        if surface is None:
-            surface = _general_slope(usable[least_per_group(block, usable[:, 2])], cloud)
+        block = _blocks_of(usable, cloud, block_m)
         support = 0.0
         for done in range(MAX_FITS):
             progress.check()
@@ -140,8 +138,12 @@ def _raise_plate(lows: Array, firm: Array, bare: Array, cloud: Cloud, progress: 
             if not weights.any() or (done > 1 and weights.sum() < support + 0.5):
                 break
             surface, support = plate.fit(usable[lowest], weights), weights.sum()
-    assert surface is not None
     return surface
+
+
+def _blocks_of(xy: Array, cloud: Cloud, block_m: float) -> Array:
+    blocks = Grid.covering(cloud.extent_m, block_m / 2)
+    return np.ravel_multi_index(blocks.cells(xy), blocks.values.shape)
 
 
 def _general_slope(lows: Array, cloud: Cloud) -> Grid:

@@ -48,7 +48,8 @@ def circle_scores(offset: Array, centres: Array, radii_m: Array, scatter_m: Arra
 
     Of two circles through the same points the smaller wins: a wide one can ride on a thin stem.
     """
-    assert offset.shape[1] < 256, "the counts are bytes"
+    if offset.shape[1] > 255:
+        raise ValueError("The counts are bytes, and hold 255 points at most.")
     points = np.stack([offset.real, offset.imag, np.abs(offset) ** 2, np.ones_like(offset.real)], 1)
     trials = [-2 * centres.real, -2 * centres.imag, np.ones(centres.shape), np.abs(centres) ** 2]
     squared = np.stack(trials, axis=2).astype(np.float32) @ points
