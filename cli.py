@@ -1,24 +1,28 @@
-"""The command line: `stemmap map CLOUD... --out DIR`."""
+"""The command line: `stemmap map CLOUD... --out DIR`.
+
+The core takes a second or more to load, so it is imported only once `main` can meet Ctrl-C.
+"""
 
 from __future__ import annotations
 
 import argparse
+import errno
 import io
+import os
+import signal
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .core import campaign, pipeline
-from .core.api import REFERENCE_OPTIONS, map_stems
 from .core.errors import InputError, StemMapError
-from .core.gdal_access import has_gdal
-from .core.mapped import GDAL_FILES, output_paths
-from .core.options import Option
-from .core.progress import Progress
-from .core.read.sources import FORMATS
 from .core.version import VERSION
-from .core.write.safely import check_outputs
+
+if TYPE_CHECKING:
+    from .core.options import Option
+    from .core.progress import Progress
 
 FAILED, INTERRUPTED = 1, 130
 
@@ -30,6 +34,10 @@ def flag(option: Option[Any]) -> str:
 
 def build_parser() -> argparse.ArgumentParser:
     """The commands and their flags."""
+    from .core import pipeline
+    from .core.api import REFERENCE_OPTIONS
+    from .core.read.sources import FORMATS
+
     parser = argparse.ArgumentParser(prog="stemmap", description="Stem maps from laser scans.")
     parser.add_argument("--version", action="version", version=f"stemmap {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -41,10 +49,19 @@ def build_parser() -> argparse.ArgumentParser:
         usage="%(prog)s CLOUD... --out DIR [options]",
         allow_abbrev=False,  # or a later option would break a script
     )
-    scans = f"a scan ({FORMATS}), a folder of scans or a .vpc"
+    scans = f"a scan ({FORMATS}), a folder of scans, a .vpc or .vpz, or a pattern such as *.laz"
     command.add_argument("clouds", nargs="+", type=Path, metavar="CLOUD", help=scans)
     command.add_argument("--out", required=True, type=Path, metavar="DIR", help="output folder")
     command.add_argument("--crs", help="replaces the CRS that the files state, as in EPSG:3067")
+    command.add_argument(
+        "--plots", metavar="FILE", help="polygons: keep only the stems within, with their plot_id"
+    )
+    command.add_argument(
+        "--output-cloud",
+        type=Path,
+        metavar="FILE",
+        help="also write the labelled scan (.las or .laz); with --separate, a name in each plot",
+    )
     command.add_argument(
         "--separate",
         action="store_true",
@@ -79,53 +96,113 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows pipe can't take every letter
-    given = build_parser().parse_args(arguments)
     try:
+        with _ended_by_ctrl_c():
+            import_module(".core.campaign", __package__)
+            given = build_parser().parse_args(arguments)
         return _map_plots(given) if given.separate else _map_site(given)
     except StemMapError as error:
         _say(f"Error: {error}")
     except MemoryError:
         _say("Error: There is not enough memory. Close other programs, or clip the scan.")
+    except OSError as fault:
+        if fault.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        _say(f"Error: The disk is full ({fault.strerror}). Free some room, and run again.")
     except KeyboardInterrupt:
         _say("Interrupted.")
         return INTERRUPTED
     return FAILED
 
 
+@contextmanager
+def _ended_by_ctrl_c() -> Iterator[None]:
+    """For imports, which leave nothing to tidy, and may turn an interrupt into any other error."""
+
+    def end(*_: object) -> None:
+        os.write(2, b"Interrupted.\n")
+        os._exit(INTERRUPTED)
+
+    with ExitStack() as restore:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            with suppress(ValueError):  # only the main thread gets signals
+                restore.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, end))
+        yield
+
+
 def _map_site(given: argparse.Namespace) -> int:
-    check_outputs(output_paths(given.out), filter(None, [*given.clouds, given.reference]))
-    mapped = map_stems(given.clouds, reference=given.reference, **_keywords(given))
-    paths = mapped.write(given.out)
+    from .core.api import map_stems
+    from .core.mapped import prepare_outputs
+    from .core.read.plot_file import PlotFile
+    from .core.read.sources import chosen_scans
+
+    progress, scans = _progress(given), chosen_scans(given.clouds)
+    others = filter(None, [given.reference, given.plots and PlotFile.of(given.plots).path])
+    prepare_outputs(given.out, given.output_cloud, [*scans, *others], progress)
+    mapping_ends = 0.6 if given.output_cloud else 1
+    mapped = map_stems(
+        scans,
+        reference=given.reference,
+        progress=progress.part(0, mapping_ends),
+        **_keywords(given),
+    )
+    paths = mapped.write(given.out, given.output_cloud, progress.part(mapping_ends, 1))
     if not given.quiet:
-        print(mapped.summary())
-        print(f"Wrote {', '.join(path.name for path in paths)} in {given.out}")
+        names = ", ".join(path.name for path in paths if path != given.output_cloud)
+        cloud = f", and {given.output_cloud}" if given.output_cloud else ""
+        _print(f"{mapped.summary()}\nWrote {names} in {given.out}{cloud}")
     return 0
 
 
 def _map_plots(given: argparse.Namespace) -> int:
+    from .core import campaign
+
     if given.reference:
         raise InputError("--reference is for one site. Leave out --separate, or assess in QGIS.")
-    status = campaign.map_plots(given.clouds, given.out, **_keywords(given))["status"]
+    status = campaign.map_plots(
+        given.clouds,
+        given.out,
+        output_cloud=given.output_cloud,
+        progress=_progress(given),
+        **_keywords(given),
+    )["status"]
     failed = int((status == campaign.FAILED).sum())
     if not given.quiet:
         summary = given.out / campaign.SUMMARY_FILE
-        print(f"Finished {len(status) - failed} of {len(status)} plots. Wrote {summary}")
+        _print(f"Finished {len(status) - failed} of {len(status)} plots. Wrote {summary}")
     return FAILED if failed else 0
 
 
-def _keywords(given: argparse.Namespace) -> dict[str, Any]:
+def _progress(given: argparse.Namespace) -> Progress:
+    from .core.gdal import has_route
+    from .core.mapped import GDAL_FILES
+    from .core.progress import Progress
+
     progress = Progress(on_warning=lambda message: _say(f"Warning: {message}"))
     if not given.quiet:
         progress = Progress(_show_fraction, _say, progress.on_warning)
-    if not has_gdal():
+    if not has_route():
         progress.warn(
-            f"This Python lacks GDAL's bindings, so {', '.join(GDAL_FILES)} are left out, and the "
-            "tables are written as CSV. The Python that comes with QGIS has them."
+            f"This Python has no GDAL, so {', '.join(GDAL_FILES)} are left out, and the tables "
+            "are written as CSV. To get them, run: python -m pip install pyogrio rasterio"
         )
+    return progress
+
+
+def _keywords(given: argparse.Namespace) -> dict[str, Any]:
     options = {
         name: value for name, value in vars(given).items() if name.isupper() and value is not None
     }
-    return {"crs": given.crs, "scheduler": given.scheduler, "progress": progress, **options}
+    return {"crs": given.crs, "plots": given.plots, "scheduler": given.scheduler, **options}
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError:
+        # Or Python would try again as it ends, and print that fault its own way.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 def _show_fraction(fraction: float) -> None:

@@ -10,10 +10,17 @@ from typing import Any
 import numpy as np
 
 from . import assess, field, pipeline
+from .errors import InputError
+from .field.layers import plot_names
 from .frame import Frame
+from .gdal.route import Shapes
 from .mapped import MappedScan
 from .options import Option, Settings
+from .plot_shape import area_and_centre
+from .plots import Plot
 from .progress import Progress
+from .read.plot_file import PlotFile, rings_in
+from .read.sources import chosen_scans
 from .records import Stems
 from .tiles.area import MEMORY, read_area
 from .workers import workers_at
@@ -31,6 +38,7 @@ def map_stems(
     *,
     crs: str | None = None,
     reference: str | Path | None = None,
+    plots: str | Path | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -39,27 +47,41 @@ def map_stems(
 
     `crs` replaces the files' own. `reference` is a field sheet in the scan's coordinates, to
     assess the map against. `options` are the Processing keys in lower case, such as `min_dbh=8`.
+    `plots` is a file of polygons: only the stems within them are kept, each with its `plot_id`.
     `scheduler` is the address of a Dask scheduler, whose workers then map the tiles.
     Whatever the user can put right is raised as a `StemMapError`.
     """
-    paths = [Path(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
+    paths = chosen_scans([path] if isinstance(path, str | os.PathLike) else path)
     progress = progress or Progress()
     settings = settings_for(options, assessing=bool(reference))
+    plot_file = PlotFile.of(plots) if plots else None
+    polygons = plot_file.read() if plot_file else None
     with workers_at(scheduler, settings[MEMORY]) as workers:
         area = read_area(paths, crs, settings, progress.part(0, 0.3))
         frame, trees = area.cloud.frame, None
         if reference:
             trees = _reference_trees(reference, frame, settings, progress.part(0.3, 0.3))
-        stem_map = pipeline.map_area(area, settings, progress.part(0.3, 1), (), paths, workers)
-    if trees is None:
-        return MappedScan(stem_map)
-    done = progress.part(1, 1)
-    return MappedScan(stem_map, assess.assess(stem_map.stems, trees, frame, settings, done))
+        within = _plots(polygons, frame) if polygons else []
+        stem_map = pipeline.map_area(area, settings, progress.part(0.3, 1), within, paths, workers)
+    assessment = None
+    if trees is not None:
+        done = progress.part(1, 1)
+        assessment = assess.assess(stem_map.unclipped, trees, frame, settings, done, within)
+    return MappedScan(stem_map, assessment)
 
 
 def settings_for(options: Mapping[str, Any], assessing: bool = False) -> Settings:
     """The checked settings of a run, from keywords."""
     return Settings((*pipeline.OPTIONS, *(REFERENCE_OPTIONS if assessing else ())), options)
+
+
+def _plots(polygons: Shapes, frame: Frame) -> list[Plot]:
+    names = plot_names("the plots", polygons.columns, len(polygons.wkb))
+    plots = [*map(Plot, names, rings_in(polygons, frame.crs_wkt))]
+    for plot in plots:
+        if not plot.rings or not area_and_centre(plot)[0] > 0:
+            raise InputError(f"Plot {plot.plot_id} is not a valid polygon. Redraw it (PLOTS).")
+    return plots
 
 
 def _reference_trees(

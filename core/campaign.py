@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -13,21 +14,25 @@ from typing import Any
 import numpy as np
 
 from .api import MappedScan, map_stems, settings_for
-from .errors import CancelledError, StemMapError
+from .errors import CancelledError, InputError, StemMapError
 from .fields import Field
+from .fingerprints import CODE_DIGEST, scan_digests
 from .layers import Layer, table_layer
-from .mapped import output_paths
+from .mapped import output_paths, prepare_outputs
 from .progress import Progress
-from .read import fingerprint
+from .read.plot_file import PlotFile
+from .read.sources import chosen_scans
 from .tiles.area import MEMORY
 from .version import VERSION
 from .workers import workers_at
+from .write.las import check_cloud_name
 from .write.safely import check_outputs, staged
 from .write.table import write_csv
 
 SUMMARY_FILE = "summary.csv"
 # Written last in a plot's folder: it says that the plot is finished, and from what.
 RECEIPT_FILE = "finished.json"
+RECEIPT_FORMAT = 2  # 1 knew a scan by its size and time only, so its plots are mapped again
 MAPPED, NO_TREES, FAILED = "mapped", "no trees", "failed"
 SUMMARY = (
     Field("plot", str, "Plot"),
@@ -50,12 +55,21 @@ class _Plot:
     folder: Path
     crs: str | None
     options: Mapping[str, Any]
+    polygons: str | None
+    polygons_digest: str | None
+    cloud: Path | None
 
-    def recipe(self) -> Any:
+    def recipe(self, progress: Progress) -> dict[str, Any]:
         """All that the result depends on, as it comes back from JSON."""
-        files = [(Path(path).name, *state) for path, *state in fingerprint([self.scan])]
-        settings = settings_for(self.options).values
-        return json.loads(json.dumps([VERSION, files, self.crs, settings]))
+        parts = {
+            "StemMap": [VERSION, CODE_DIGEST],
+            "scan": scan_digests([self.scan], progress),
+            "CRS": self.crs,
+            "settings": settings_for(self.options).values,
+            "plot polygons": self.polygons_digest,
+            "labelled scan": self.cloud and self.cloud.name,
+        }
+        return json.loads(json.dumps(parts))
 
 
 def map_plots(
@@ -63,6 +77,8 @@ def map_plots(
     folder: str | Path,
     *,
     crs: str | None = None,
+    plots: str | Path | None = None,
+    output_cloud: str | Path | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -70,30 +86,58 @@ def map_plots(
     """Map each scan, folder or virtual point cloud as a plot of its own; gives the summary table.
 
     A plot that fails is reported, and the others go on. One that is already in `folder`, from the
-    same scan and settings, is not mapped again. `scheduler` is a Dask scheduler's address, whose
-    workers must see the same paths. The rest is as for `map_stems`.
+    same scan, settings and code, is not mapped again. `output_cloud` is the labelled scan's name
+    in each plot's folder. `scheduler` is a Dask scheduler's address, whose workers must see the
+    same paths. The rest is as for `map_stems`.
     """
     progress, folder = progress or Progress(), Path(folder).absolute()
-    scans = [Path(path).absolute() for path in paths]
+    scans = [Path(path).absolute() for path in chosen_scans(paths)]
     settings = settings_for(options)  # a bad setting fails the run, not each plot
     check_outputs([folder / SUMMARY_FILE], scans)
-    plots = [
-        _Plot(name, scan, folder / name, crs, options)
+    if output_cloud:
+        _check_cloud_name(Path(output_cloud))
+    polygons, digest = _polygons(plots) if plots else (None, None)
+    every = [
+        _Plot(
+            name,
+            scan,
+            folder / name,
+            crs,
+            options,
+            polygons,
+            digest,
+            folder / name / output_cloud if output_cloud else None,
+        )
         for name, scan in zip(_names(scans), scans, strict=True)
     ]
-    rows = {plot.name: row for plot in plots if (row := _finished(plot))}
+    rows = {plot.name: row for plot in every if (row := _finished(plot, progress))}
     if rows:
-        progress.info(f"Already finished: {len(rows)} of {len(plots)} plots.")
+        progress.info(f"Already finished: {len(rows)} of {len(every)} plots.")
     with workers_at(scheduler, settings[MEMORY]) as workers:
-        for row in workers.run([partial(_job, p) for p in plots if p.name not in rows], progress):
+        for row in workers.run([partial(_job, p) for p in every if p.name not in rows], progress):
             rows[row["plot"]] = row
             if row["status"] == MAPPED:
                 progress.info(f"{row['plot']}: {row['trees']} trees.")
             if row["message"]:
                 progress.warn(f"{row['plot']}: {row['status']}. {row['message']}")
-    summary = table_layer("summary", SUMMARY, [rows[plot.name] for plot in plots])
+    summary = table_layer("summary", SUMMARY, [rows[plot.name] for plot in every])
     write_csv(folder / SUMMARY_FILE, summary)
     return summary
+
+
+def _check_cloud_name(cloud: Path) -> None:
+    check_cloud_name(cloud)
+    if len(cloud.parts) > 1:
+        raise InputError(
+            f"Each plot's labelled scan goes in its own folder. Give only a name, such as "
+            f"{cloud.name} (OUTPUT_CLOUD)."
+        )
+
+
+def _polygons(source: str | Path) -> tuple[str, str]:
+    """A source that holds in any working folder, and a digest of its shapes and their fields."""
+    file = PlotFile.of(source)
+    return str(file), hashlib.sha256(repr(file.read()).encode()).hexdigest()
 
 
 def _names(scans: Sequence[Path]) -> list[str]:
@@ -109,16 +153,22 @@ def _names(scans: Sequence[Path]) -> list[str]:
     return list(names.values())
 
 
-def _finished(plot: _Plot) -> Row | None:
+def _finished(plot: _Plot, progress: Progress) -> Row | None:
+    """The plot's row of the summary, if its results still hold."""
     try:
         receipt = json.loads((plot.folder / RECEIPT_FILE).read_text("utf-8"))
-        whole = all(path.exists() for path in output_paths(plot.folder))
-        return (
-            {**receipt["row"], "plot": plot.name}
-            if whole and receipt["recipe"] == plot.recipe()
-            else None
-        )
-    except (OSError, ValueError, KeyError, TypeError, StemMapError):
+        if not all(path.exists() for path in output_paths(plot.folder, plot.cloud)):
+            return None
+        changed = ["StemMap"]
+        if receipt.get("format") == RECEIPT_FORMAT:
+            recipe = plot.recipe(progress)
+            changed = [part for part in recipe if receipt["recipe"][part] != recipe[part]]
+        if changed:
+            progress.info(f"{plot.name}: mapped again, for a change in: {', '.join(changed)}.")
+            return None
+        progress.info(f"{plot.name}: kept, as its scan, its settings and StemMap are unchanged.")
+        return {**receipt["row"], "plot": plot.name}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, InputError):
         return None
 
 
@@ -129,13 +179,18 @@ def _job(plot: _Plot) -> Callable[[Progress], Row]:
 def _map_plot(plot: _Plot, progress: Progress) -> Row:
     own = Progress(progress.update, is_cancelled=progress.is_cancelled)
     try:
-        recipe = plot.recipe()  # first, so that a scan that changes meanwhile is mapped again
-        mapped = map_stems(plot.scan, crs=plot.crs, progress=own, **plot.options)
+        inputs = [plot.scan, *([PlotFile.of(plot.polygons).path] if plot.polygons else [])]
+        prepare_outputs(plot.folder, plot.cloud, inputs, own)
+        recipe = plot.recipe(own)  # first, so that a scan that changes meanwhile is mapped again
+        mapped = map_stems(
+            plot.scan, crs=plot.crs, plots=plot.polygons, progress=own, **plot.options
+        )
         row = _row(plot.name, mapped)
+        receipt = {"format": RECEIPT_FORMAT, "recipe": recipe, "row": row}
         (plot.folder / RECEIPT_FILE).unlink(missing_ok=True)
-        mapped.write(plot.folder)
+        mapped.write(plot.folder, plot.cloud, own.hidden())
         with staged(plot.folder / RECEIPT_FILE) as partial_path:
-            partial_path.write_text(json.dumps({"recipe": recipe, "row": row}), "utf-8")
+            partial_path.write_text(json.dumps(receipt), "utf-8")
     except CancelledError:
         raise
     except Exception as fault:  # whatever one scan holds, the campaign goes on

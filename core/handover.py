@@ -18,12 +18,12 @@ from zipfile import BadZipFile
 import numpy as np
 
 from .cloud import Cloud
+from .fingerprints import CODE_DIGEST
 from .frame import Frame, Intake
 from .plain import from_plain, to_plain
 from .tiles.area import Area
 from .tracing.slabs import Axes
 from .tracing.trace import Trace, Tracing
-from .version import VERSION
 
 KEPT_S = 3600
 KEPT_SCANS = 2  # so that two chains can run side by side
@@ -93,5 +93,5 @@ class Handover:
                     path.unlink()
 
     def _path(self, recipe: Any) -> Path:
-        digest = hashlib.sha256(json.dumps([VERSION, recipe]).encode()).hexdigest()
+        digest = hashlib.sha256(json.dumps([CODE_DIGEST, recipe]).encode()).hexdigest()
         return self._folder / f"{digest[:32]}.npz"

@@ -89,6 +89,11 @@ class Raster:
     crs_wkt: str | None = None
     aspect: float = 1.0
 
+    @property
+    def geotransform(self) -> tuple[float, ...]:
+        """The cells' place, in GDAL's order."""
+        return self.west, self.cell, 0.0, self.north, 0.0, -self.cell * self.aspect
+
 
 def table_layer(name: str, shown: Fields, rows: Sequence[Mapping[str, Any]]) -> Layer:
     """A plain table. A field that a row lacks is unknown there."""

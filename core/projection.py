@@ -79,6 +79,12 @@ def parse_crs(text: str) -> Crs:
     )
 
 
+def states_a_crs(wkt: str) -> bool:
+    """False for a GeoPackage's stand-ins for "no CRS"."""
+    name = wkt.lower().partition('"')[2]
+    return not name.startswith(("undefined geographic", "undefined cartesian", "undefined srs"))
+
+
 @lru_cache(maxsize=64)
 @on_new_thread
 def same_crs(first_wkt: str, second_wkt: str) -> bool:

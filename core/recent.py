@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from . import read
+from .fingerprints import scan_digests
 from .handover import Handover, Reading
 from .memory import give_back
 from .options import Settings
@@ -35,12 +35,13 @@ def read_or_recall(
     handover: Handover | None = None,
 ) -> Reading:
     """As `read_area`, with its messages, but without reading files that have not changed."""
-    recipe = read.fingerprint(paths), crs, [settings[each] for each in READING_OPTIONS]
+    recipe = scan_digests(paths, progress), crs, [settings[each] for each in READING_OPTIONS]
     reading = next((kept for kept, _ in _kept[:] if kept.recipe == recipe), None)
     forget()  # before reading, so that two scans are never held
     if handover and not reading:
         reading = handover.load(recipe)
     if reading:
+        progress.info("The scan is unchanged since the last run read it, so that reading is used.")
         for message, is_warning in reading.messages:
             (progress.warn if is_warning else progress.info)(message)
         progress.update(1)

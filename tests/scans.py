@@ -1,5 +1,8 @@
 """Small scan files for the tests, and reading back what is made of them."""
 
+import os
+from contextlib import contextmanager
+
 import laspy
 import numpy as np
 import pyproj
@@ -37,6 +40,15 @@ def overwrite_bytes(path, offset, replacement):
     with path.open("r+b") as file:
         file.seek(offset)
         file.write(replacement)
+
+
+@contextmanager
+def unnoticed(path):
+    """For a change after which a file has the size and the time that it had."""
+    before = path.stat()
+    yield
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert path.stat().st_size == before.st_size
 
 
 def columns(layer):

@@ -1,7 +1,9 @@
 """Many plots in one run, here and on a Dask cluster."""
 
 import csv
+import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +14,7 @@ import numpy as np
 import pytest
 
 import stemmap
-from scans import CORNER, save_scan
+from scans import CORNER, save_scan, slope_points, unnoticed
 from stemmap import cli
 from stemmap.core.errors import CancelledError, InputError
 from stemmap.core.progress import Progress
@@ -73,6 +75,49 @@ def test_an_interrupted_run_resumes_and_redoes_only_what_changed(plots, tmp_path
     plot_scan(plots[1], [10, 12])
     assert redone() == ([False, True], [2, 2])
     assert redone(min_dbh=11) == ([True, True], [2, 1])
+
+
+def test_a_plot_is_kept_only_for_the_same_content_and_code_and_the_log_says_which(
+    plugin_zip, tmp_path
+):
+    shutil.unpack_archive(plugin_zip, tmp_path)
+    scan = save_scan(tmp_path / "a.las", slope_points())
+
+    def log():
+        command = [sys.executable, "-m", "stemmap", "map", "a.las", "--separate", "--out", "out"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
+
+    log()
+    os.utime(scan, (1e9, 1e9))
+    assert "a: kept, as" in log()
+    with unnoticed(scan):
+        save_scan(scan, slope_points(seed=1))
+    assert "a: mapped again, for a change in: scan." in log()
+    with (tmp_path / "stemmap/core/read/thinning.py").open("a") as module:
+        module.write("ROUNDING = 0.25\n")
+    assert "a: mapped again, for a change in: StemMap." in log()
+
+
+def test_a_receipt_of_format_1_is_replaced(tmp_path):
+    scan, said = plot_scan(tmp_path / "a.las", [20]), []
+    stemmap.map_plots([scan], tmp_path)
+    receipt, state = tmp_path / "a" / "finished.json", scan.stat()
+    recipe = ["0.1.0", [["a.las", state.st_size, state.st_mtime_ns]], None, {}]
+    receipt.write_text(json.dumps({"recipe": recipe, "row": {"status": "mapped", "trees": 9}}))
+    assert list(
+        stemmap.map_plots([scan], tmp_path, progress=Progress(info=said.append))["trees"]
+    ) == [1]
+    assert said[0] == "a: mapped again, for a change in: StemMap."
+    assert json.loads(receipt.read_text())["format"] == 2
+
+
+@pytest.mark.parametrize("shell_expands", [False, True])
+def test_a_pattern_takes_each_scan_once_without_qgiss_copies(tmp_path, shell_expands):
+    for name in ("a.laz", "a.copc.laz", "b.laz", "c.copc.laz", "._a.laz"):
+        save_scan(tmp_path / name, slope_points())
+    given = sorted(tmp_path.glob("[abc]*.laz")) if shell_expands else [tmp_path / "*.laz"]
+    assert list(stemmap.map_plots(given, tmp_path / "out")["plot"]) == ["a", "b", "c.copc"]
+    assert stemmap.map_stems(given).stem_map.cloud.point_count == 3 * len(slope_points())
 
 
 def test_a_folder_keeps_its_whole_name(tmp_path):

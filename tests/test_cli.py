@@ -14,9 +14,10 @@ from stemmap import cli
 from stemmap.core import pipeline
 from stemmap.core.write.table import write_csv
 
-# Stands in for a Python with neither package: importing a None entry raises ImportError.
+# Stands in for a Python with none of them: importing a None entry raises ImportError.
 WITHOUT_QGIS_AND_GDAL = (
-    "import runpy, sys; sys.modules.update(qgis=None, PyQt5=None, osgeo=None, sklearn=None); "
+    "import runpy, sys; sys.modules.update(qgis=None, PyQt5=None, osgeo=None, sklearn=None, "
+    "pyogrio=None, rasterio=None); "
     "runpy.run_module('stemmap', run_name='__main__')"
 )
 

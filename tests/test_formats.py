@@ -2,6 +2,7 @@
 
 import json
 import struct
+import zipfile
 
 import laspy
 import numpy as np
@@ -223,6 +224,11 @@ def test_a_folder_and_a_virtual_point_cloud(tmp_path):
         return saved(tmp_path / "a.vpc", json.dumps({"features": features}))
 
     assert_reads(listing("./my tiles/west.LAS", east.as_uri()))
+    with zipfile.ZipFile(tmp_path / "a.vpz", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(tmp_path / "a.vpc", "any name.vpc")
+    assert_reads(tmp_path / "a.vpz")
+    with pytest.raises(InputError, match="not a virtual point cloud"):
+        scan_files([saved(tmp_path / "cut.vpz", (tmp_path / "a.vpz").read_bytes()[:-9])])
     with pytest.raises(InputError, match="not a file on this computer"):
         scan_files([listing("https://example.org/a.copc.laz")])
     with pytest.raises(InputError, match=r"no file .*gone\.las"):

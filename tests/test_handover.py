@@ -1,12 +1,15 @@
 """Calls of qgis_process hand the thinned scan on, but never a stale or damaged one."""
 
 import os
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 from fresh_profile import FreshProfile
-from scans import columns, save_scan, slope_points
+from scans import columns, save_scan, slope_points, unnoticed
 from stemmap.core import pipeline, recent
 from stemmap.core.handover import Handover, Reading
 from stemmap.core.options import Settings
@@ -14,28 +17,27 @@ from stemmap.core.progress import Progress
 from stemmap.core.tiles.area import READING_OPTIONS, Area
 from woods import Wood
 
+RECALLED = "The scan is unchanged since the last run read it, so that reading is used."
 
-def read_anew(path, folder, **given):
+
+def read_anew(path, folder, said=None, **given):
     """As a new process does."""
     recent.forget()
-    progress, settings = Progress(), Settings(READING_OPTIONS, given)
+    progress, settings = (
+        Progress(info=([] if said is None else said).append),
+        Settings(READING_OPTIONS, given),
+    )
     reading = recent.read_or_recall([path], None, settings, progress, handover := Handover(folder))
     handover.leave(reading)
     return reading.area.cloud, progress.warnings
 
 
-def spoil_unnoticed(path):
-    state = path.stat()
-    path.write_bytes(bytes(state.st_size))
-    os.utime(path, ns=(state.st_atime_ns, state.st_mtime_ns))
-
-
 def test_the_cloud_its_frame_and_its_warnings_come_back(tmp_path):
     points = slope_points()
     scan = save_scan(tmp_path / "a.las", np.vstack([points, points[0] + 900]), "EPSG:32633")
-    first, warnings = read_anew(scan, tmp_path / "cache", units="ft")
-    spoil_unnoticed(scan)
-    second, repeated = read_anew(scan, tmp_path / "cache", units="ft")
+    first, warnings = read_anew(scan, tmp_path / "cache", said := [], units="ft")
+    second, repeated = read_anew(scan, tmp_path / "cache", said_again := [], units="ft")
+    assert said_again == [RECALLED, *said]
     assert first.frame.intake.box and second.frame == first.frame
     assert "stray" in warnings[0] and repeated == warnings
     for name in ("xyz", "hits", "keys"):
@@ -67,6 +69,38 @@ def test_a_damaged_cache_is_passed_over(tmp_path, damage):
     np.testing.assert_array_equal(read_anew(scan, tmp_path / "cache")[0].xyz, first.xyz)
 
 
+def test_other_points_of_the_same_size_and_time_are_read_again(tmp_path):
+    scan = save_scan(tmp_path / "a.las", slope_points())
+    first, _ = read_anew(scan, tmp_path / "cache")
+    with unnoticed(scan):
+        save_scan(scan, slope_points(seed=1))
+    second, _ = read_anew(scan, tmp_path / "cache", said := [])
+    assert RECALLED not in said
+    assert (second.xyz[:100] != first.xyz[:100]).any()
+
+
+READ_WITH_CACHE = """
+from pathlib import Path
+from stemmap.core import handover, options, progress, recent
+cache, speaking = handover.Handover(Path("cache")), progress.Progress(info=print)
+cache.leave(recent.read_or_recall(["a.las"], None, options.Settings(), speaking, cache))
+"""
+
+
+def test_a_reading_by_other_code_is_not_used(plugin_zip, tmp_path):
+    shutil.unpack_archive(plugin_zip, tmp_path)
+    save_scan(tmp_path / "a.las", slope_points())
+
+    def is_recalled():
+        command = [sys.executable, "-c", READ_WITH_CACHE]
+        return RECALLED in subprocess.check_output(command, cwd=tmp_path, text=True)
+
+    assert [is_recalled(), is_recalled()] == [False, True]
+    with (tmp_path / "stemmap/core/read/thinning.py").open("a") as module:
+        module.write("ROUNDING = 0.25\n")
+    assert not is_recalled()
+
+
 def test_a_changed_scan_is_read_again_and_few_are_kept_for_long(tmp_path):
     folder = tmp_path / "cache"
     for count in (300, 400, 500):
@@ -86,8 +120,8 @@ def test_a_chain_of_qgis_process_reads_once_and_leaves_nothing(
     scan = save_scan(tmp_path / "a.las", demo_plot.xyz, "EPSG:32633")
     stems, trees = tmp_path / "stems.gpkg", tmp_path / "trees.gpkg"
     profile.run("detectstems", INPUT=scan, OUTPUT=stems)
-    spoil_unnoticed(scan)
-    profile.run("treeheights", INPUT=scan, STEMS=stems, OUTPUT=trees)
+    log = profile.run("treeheights", INPUT=scan, STEMS=stems, OUTPUT=trees)["log"]
+    assert RECALLED in log["info"]
     expected = columns(demo_map["OUTPUT"])["height_m"]
     assert columns(trees)["height_m"] == pytest.approx(expected, abs=0.02)
     assert not list((tmp_path / "home").rglob("*.npz"))

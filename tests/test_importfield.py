@@ -52,6 +52,13 @@ def test_a_formula_stays_text_and_the_sheet_is_never_overwritten(run_algorithm, 
         run_algorithm("importfield", INPUT=sheet, OUTPUT=sheet)
 
 
+def test_a_header_is_no_formula_either(run_algorithm, tmp_path):
+    (tmp_path / "sheet.csv").write_text("x,y,=1+1,@note\n1,2,a,b\n")
+    run_algorithm("importfield", INPUT=tmp_path / "sheet.csv", OUTPUT=tmp_path / "out.csv")
+    header, row = csv.reader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())
+    assert (header[-2:], row[-2:]) == (["'=1+1", "'@note"], ["a", "b"])
+
+
 def test_a_real_plot_from_distance_and_azimuth(run_algorithm, shared):
     path = shared / "field" / "PRF025_Field.csv"
     trees = rows(

@@ -1,19 +1,20 @@
 """A full disk, a kill or Ctrl-C leave earlier results whole, and no input is overwritten."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from qgis.core import QgsProcessingException
 
+from environments import plain_environment, posix_only
 from scans import save_scan, slope_points
 from stemmap import map_stems
 from stemmap.cli import main
 from stemmap.core.version import VERSION
-
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 WRITE_EACH_KIND = """
 import os, resource, signal, sys
@@ -89,6 +90,60 @@ def test_ctrl_c_stops_the_command_without_a_traceback(tmp_path, demo_scan):
         said = run.stderr.read()
     assert (run.returncode, "Traceback" in said) == (130, False)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+INTERRUPT_AT_IMPORT = """
+import os, runpy, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def interrupt(event, about):
+    if event == "import" and about[0] == sys.argv[1]:
+        os.kill(os.getpid(), signal.SIGINT)
+sys.addaudithook(interrupt)
+runpy.run_module("stemmap", run_name="__main__")
+"""
+
+
+@posix_only
+@pytest.mark.parametrize("module", ["numpy", "scipy.spatial", "pyproj"])
+def test_ctrl_c_during_start_up_is_one_line(module):
+    run = subprocess.run([sys.executable, "-c", INTERRUPT_AT_IMPORT, module], capture_output=True)
+    assert (run.returncode, run.stderr) == (130, b"Interrupted.\n")
+
+
+@posix_only
+@pytest.mark.parametrize("environment", [os.environ.copy, plain_environment], ids=["QGIS", "pip"])
+@pytest.mark.parametrize("room_bytes", [300, 30_000, 110_000])
+def test_a_full_disk_is_one_line_on_the_command_line(tmp_path, demo_scan, environment, room_bytes):
+    import resource
+
+    program = "stemmap" if environment is plain_environment else Path(sys.prefix, "bin/stemmap")
+    run = subprocess.run(
+        [program, "map", demo_scan, "--out", tmp_path, "--quiet"],
+        env=environment(),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, room_bytes)),
+        capture_output=True,
+        text=True,
+    )
+    [line] = run.stderr.splitlines()
+    assert line.startswith(f"Error: {tmp_path}") and "the disk has room" in line
+    assert (run.returncode, list(tmp_path.iterdir())) == (1, [])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_disk_under_the_printed_result_is_one_line(tmp_path, demo_scan):
+    command = [sys.executable, "-m", "stemmap", "map", demo_scan, "--out", tmp_path]
+    with Path("/dev/full").open("w") as full:
+        run = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert run.stderr.splitlines()[-1].startswith("Error: The disk is full")
+    assert (run.returncode, "Traceback" in run.stderr) == (1, False)
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows can't replace an open file")
+def test_an_output_that_is_open_is_refused_before_the_scan_is_read(tmp_path, capsys):
+    (tmp_path / "broken.las").write_text("not a scan")
+    with (tmp_path / "dtm.tif").open("wb"):
+        assert main(["map", str(tmp_path / "broken.las"), "--out", str(tmp_path)]) == 1
+    assert "dtm.tif can't be written" in capsys.readouterr().err
 
 
 def test_no_scan_of_a_folder_or_a_virtual_cloud_is_overwritten(tmp_path, run_algorithm):

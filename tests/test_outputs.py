@@ -20,10 +20,10 @@ from qgis.core import (
 from stemmap.algorithms.support.base import Algorithm, Group
 from stemmap.core import fields
 from stemmap.core.errors import InputError
+from stemmap.core.gdal.bindings import merge_geopackages
 from stemmap.core.layers import Geometry, Layer
 from stemmap.core.version import VERSION
 from stemmap.core.write.geopackage import write_geopackage
-from stemmap.core.write.geopackage_edit import merge_geopackages
 from tree_layers import rows
 
 FORMATS = ("gpkg", "shp", "geojson", "csv")
@@ -100,9 +100,13 @@ def test_files_are_put_back_when_a_later_one_cant_be_placed(feedback, tmp_path):
     outputs = {"REPORT": tmp_path / "report.html", "OUTPUT": tmp_path / "trees.shp"}
     write(trees(2), feedback, **outputs)
     earlier, second = contents(tmp_path), tmp_path / "second.csv"
-    with pytest.raises(QgsProcessingException, match=r"second\.csv can't be written"):
+    with pytest.raises(QgsProcessingException, match=r"second\.csv can't be written") as refusal:
         write(trees(3), feedback, lambda run: second.mkdir(), **outputs, SECOND=second)
-    assert contents(tmp_path) == earlier | {"second.csv": False}
+    [kept] = tmp_path.glob("stemmap-unplaced-*")
+    assert contents(tmp_path) == earlier | {"second.csv": False, kept.name: False}
+    assert str(kept) in str(refusal.value)
+    assert (kept / "report.html").read_text() == "3 trees"
+    assert len(rows(str(kept / "trees.shp"))) == len(rows(str(kept / "second.csv"))) == 3
 
 
 @pytest.mark.parametrize(
@@ -142,7 +146,7 @@ def test_a_merge_that_fails_half_way_changes_nothing(tmp_path):
 FAILED_MERGE = """
 import gc
 from pathlib import Path
-from stemmap.core.write.geopackage_edit import merge_geopackages
+from stemmap.core.gdal.bindings import merge_geopackages
 try:
     merge_geopackages([Path("new.gpkg"), Path("lost.gpkg")], Path("site.gpkg"))
 except RuntimeError:

@@ -1,8 +1,6 @@
 """The next stage of a chain reuses the scan just read, but never a stale one."""
 
-import os
-
-from scans import save_scan, slope_points
+from scans import save_scan, slope_points, unnoticed
 from stemmap.core import recent
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
@@ -24,9 +22,9 @@ def test_a_scan_is_recalled_with_its_warnings_until_anything_changes(tmp_path):
     assert read("EPSG:32633")[0].cloud.frame.crs_wkt
     assert read(memory=3)[0] is not first
 
-    before, state = read()[0], path.stat()
-    save_scan(path, slope_points(seed=1))
-    os.utime(path, ns=(state.st_atime_ns, state.st_mtime_ns + 10**9))
+    before = read()[0]
+    with unnoticed(path):
+        save_scan(path, slope_points(seed=1))
     after = read()[0]
     assert (after.cloud.xyz[:100] != before.cloud.xyz[:100]).any()
     recent.forget()

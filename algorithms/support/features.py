@@ -26,7 +26,7 @@ from qgis.PyQt.QtCore import QMetaType, QVariant
 from ...core.errors import InputError
 from ...core.fields import Field
 from ...core.layers import Geometry, Layer
-from ...core.projection import parse_crs
+from ...core.projection import parse_crs, states_a_crs
 
 WKB_TYPES = {
     Geometry.NONE: QgsWkbTypes.Type.NoGeometry,
@@ -97,8 +97,7 @@ def crs_wkt(crs: QgsCoordinateReferenceSystem) -> str | None:
     wkt = str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
     if not wkt:  # emptied by another tool's thread: see `lasting_crss`
         wkt = parse_crs(crs.authid() if crs.authid().startswith("EPSG:") else crs.toProj()).wkt
-    name = wkt.lower().partition('"')[2]
-    return None if name.startswith(("undefined geographic", "undefined cartesian")) else wkt
+    return wkt if states_a_crs(wkt) else None
 
 
 @contextmanager

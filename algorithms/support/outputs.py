@@ -15,14 +15,17 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ...core.databases import is_geopackage
 from ...core.errors import OutputError
+from ...core.gdal.bindings import store_style
 from ...core.progress import Progress
 from ...core.styles import Style, vector_style
-from ...core.write.geopackage_edit import is_geopackage, store_style
+from ...core.write.faults import faults_named
 from ...core.write.geotiff import check_geotiff_name
 from ...core.write.together import Drafts
 from .features import Features, qgs_crs
 from .loading import Conclusion, style_on_load
+from .open_layers import OpenLayers
 from .places import Place, destination_place
 from .vector_file import check_vector_name, write_vector_file
 
@@ -40,6 +43,9 @@ class Outputs:
             definition.name(): self._destination(definition)
             for definition in algorithm.destinationParameterDefinitions()
         }
+        places = filter(None, map(self._draftable_place, self.destinations))
+        self.open_layers = OpenLayers(context.project(), [*places])
+        drafts.around_placing = self.open_layers.while_closed
         self._results: dict[str, str] = {}
         self._styles: dict[str, Style] = {}
         self._files: dict[str, Path] = {}
@@ -73,7 +79,8 @@ class Outputs:
         encoding = self._definition(key).createOptions.get("fileEncoding")
         write_vector_file(draft, table, features, provenance, encoding, progress)
         if is_geopackage(draft) and kind != QgsWkbTypes.GeometryType.NullGeometry:
-            store_style(draft, table, style.text)
+            with faults_named(draft):
+                store_style(draft, table, style.text)
         is_one_of_many = place.table or is_geopackage(place.path)
         self._results[key] = str(place.path) + (f"|layername={table}" if is_one_of_many else "")
         self._vector_files.append(key)
@@ -100,13 +107,22 @@ class Outputs:
 
     def deliver(self, conclusion: Conclusion) -> dict[str, str]:
         """The results, once they are in place. Those that QGIS is to load get their styles."""
+        shown = {
+            key
+            for key in self._results
+            if (place := self._draftable_place(key)) and self.open_layers.shows(place)
+        }
         # QGIS lists a raster for loading as soon as its name is asked for.
-        unwritten = {path for key, path in self.destinations.items() if key not in self._results}
+        unwanted = {
+            path
+            for key, path in self.destinations.items()
+            if key not in self._results or key in shown
+        }
         to_load = self._context.layersToLoadOnCompletion()
-        if unwritten & to_load.keys():
-            kept = {name: details for name, details in to_load.items() if name not in unwritten}
+        if unwanted & to_load.keys():
+            kept = {name: details for name, details in to_load.items() if name not in unwanted}
             self._context.setLayersToLoadOnCompletion(kept)
-        for key in self._vector_files:
+        for key in (key for key in self._vector_files if key not in shown):
             definition = self._definition(key)
             if definition.destinationProject is not None:
                 label = self._algorithm.parameterDefinition(key).description()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 from qgis.core import QgsDataSourceUri, QgsProviderRegistry
 
 from ...core.errors import OutputError
-from ...core.write.safely import check_outputs, same_file, with_members
+from ...core.progress import Progress
+from ...core.write.safely import check_outputs, recover_results, same_file, with_members
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Place:
         """Whether writing one would destroy the other."""
         apart = self.table and other.table and self.table.lower() != other.table.lower()
         return not apart and same_file(self.path, other.path)
+
+    def as_written(self) -> Place:
+        """An output to a GeoPackage with no table named goes to the table of the file's name."""
+        is_package = self.path.suffix.lower() == ".gpkg"
+        return Place(self.path, self.table or (self.path.stem if is_package else None))
 
 
 def layer_place(layer: Any) -> Place | None:
@@ -48,12 +54,15 @@ def destination_place(destination: str) -> Place | None:
     return Place(Path(destination))
 
 
-def check_places(outputs: Iterable[Place], inputs: Iterable[Place]) -> None:
+def check_places(outputs: Sequence[Place], inputs: Sequence[Place], progress: Progress) -> None:
     """Refuse outputs that would destroy an input or each other, or that can't be written."""
+    recover_results((each.path for each in outputs), (each.path for each in inputs), progress)
     inputs = [Place(path, each.table) for each in inputs for path in with_members([each.path])]
     earlier = list[Place]()
     for place in outputs:
-        check_outputs([place.path], [other.path for other in inputs if place.overlaps(other)])
+        # Another table of the same GeoPackage may be an input.
+        exposed = [o.path for o in inputs if place.overlaps(o) or not same_file(o.path, place.path)]
+        check_outputs([place.path], exposed, progress)
         if any(place.overlaps(other) for other in earlier):
             raise OutputError(
                 f"Two outputs would be written to {place.path}. Give each its own file, or its "

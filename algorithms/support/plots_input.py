@@ -6,9 +6,7 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ...core.errors import InputError
-from ...core.field import headers
-from ...core.field.table import Table
-from ...core.options import Settings
+from ...core.field.layers import plot_names
 from ...core.plots import Plot
 from .features import features_in, plain
 from .run import Run
@@ -31,19 +29,16 @@ def read_plots(run: Run, wkt: str | None, key: str = "PLOTS") -> list[Plot]:
         name: [plain(feature[index]) for feature in features]
         for index, name in enumerate(source.fields().names())
     }
-    table = Table.of_values(source.sourceName(), columns, len(features))
-    named = table.candidates(headers.PLOT, Settings())
-    named += [name for word in ("name", "id") for name in columns if name.lower() == word]
-    ids = table.columns[named[0]] if named else [""] * len(features)
+    ids = plot_names(source.sourceName(), columns, len(features))
     plots = []
-    for number, (plot_id, feature) in enumerate(zip(ids, features, strict=True), 1):
+    for plot_id, feature in zip(ids, features, strict=True):
         run.progress.check()
         geometry = feature.geometry()
         if not geometry.isEmpty():
             geometry = QgsGeometry(geometry.constGet().segmentize())  # circles may be true curves
         if not geometry.area() > 0 or not geometry.isGeosValid():
             raise InputError(
-                f"Plot {plot_id or number} of {source.sourceName()} is not a valid polygon. Redraw "
+                f"Plot {plot_id} of {source.sourceName()} is not a valid polygon. Redraw "
                 f"it, or run Fix geometries ({key})."
             )
         geometry.convertToMultiType()
@@ -52,5 +47,5 @@ def read_plots(run: Run, wkt: str | None, key: str = "PLOTS") -> list[Plot]:
             for part in geometry.asMultiPolygon()
             for ring in part
         ]
-        plots.append(Plot(plot_id or str(number), rings))
+        plots.append(Plot(plot_id, rings))
     return plots

@@ -50,8 +50,9 @@ class Run:
         self.provenance = provenance(self.settings.values)
         self.results: dict[str, Any] = {}
         self.outputs = Outputs(algorithm, self.parameters, context, drafts)
-        places = filter(None, map(destination_place, self.outputs.destinations.values()))
-        check_places(places, filter(None, self._input_places()))
+        outputs = [*filter(None, map(destination_place, self.outputs.destinations.values()))]
+        inputs = [*filter(None, self._input_places())]
+        self.outputs.open_layers.while_closed(lambda: check_places(outputs, inputs, progress))
         self.progress.update(0)
 
     def given(self, key: str) -> bool:

@@ -82,7 +82,7 @@ class Scan:
             ground_m = ground.ground_layer_m(settings or self._run.settings)
             write_labelled(
                 self._labelled,
-                self.input.path,
+                [self.input.path],
                 self.frame,
                 partial(
                     label_points, terrain=terrain, stems=stems, canopy=canopy, ground_m=ground_m

@@ -28,7 +28,7 @@ class ScanAlgorithm(Algorithm):
         """Add INPUT, and the parameters that say how to take its coordinates."""
         self.add(
             ScanParameter("INPUT", tr("Scan")),
-            f"A file ({FORMATS}), a folder of them, a .vpc or a point cloud layer.",
+            f"A file ({FORMATS}), a folder of them, a .vpc or .vpz, or a point cloud layer.",
         )
         self.add(
             QgsProcessingParameterCrs("CRS", tr("CRS of the scan"), optional=True),

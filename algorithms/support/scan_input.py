@@ -16,10 +16,12 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.read.sources import SCAN_SUFFIXES, TABLE_SUFFIXES
+from ...core.read.sources import SCAN_SUFFIXES, TABLE_SUFFIXES, VIRTUAL_SUFFIXES
 from .features import crs_wkt
 
-_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *TABLE_SUFFIXES, ".vpc"))
+_PATTERNS = " ".join(
+    f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *TABLE_SUFFIXES, *VIRTUAL_SUFFIXES)
+)
 SCAN_FILTER = f"Scans ({_PATTERNS} {_PATTERNS.upper()})"
 # LAS comes first, and so is the default: it needs no lazrs.
 CLOUD_OUTPUT_FILTER = "LAS files (*.las);;LAZ files (*.laz)"

@@ -5,10 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsCoordinateTransformContext, QgsVectorFileWriter, QgsWkbTypes
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsField,
+    QgsFields,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
 
 from ...core.errors import OutputError
-from ...core.gdal_access import gdal_raising
+from ...core.gdal.raising import gdal_raising
 from ...core.progress import Progress
 from ...core.write.table import spreadsheet_safe
 from .features import Features, qgs_crs
@@ -44,11 +50,16 @@ def write_vector_file(
             f"GeoJSON can only name a CRS by its EPSG code, so {path.name} will be taken to be in "
             "degrees. Assign it the right CRS, or none, or choose a GeoPackage."
         )
+    fields = QgsFields(features.fields)
     if driver == "CSV":
+        fields = QgsFields()
+        for field in map(QgsField, features.fields):
+            field.setName(spreadsheet_safe(field.name()))
+            fields.append(field)
         for feature in features.rows:
             feature.setAttributes([*map(spreadsheet_safe, feature.attributes())])
     writer = QgsVectorFileWriter.create(
-        str(path), features.fields, features.wkb_type, crs, QgsCoordinateTransformContext(), options
+        str(path), fields, features.wkb_type, crs, QgsCoordinateTransformContext(), options
     )
     try:
         written = writer.hasError() == QgsVectorFileWriter.WriterError.NoError

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..gdal_access import gdal_raising
+from ..gdal.raising import gdal_raising
+from ..gdal.route import NO_DATA
 from ..progress import Progress
 from ..read.las import LasFile, coordinates
 from ..read.raster import RasterFile
 from ..read.site import each_chunk
 from ..read.sources import open_scan, scan_files
-from ..write.geotiff import NO_DATA
 from ..write.las_records import CRS_RECORDS, bare_header, bare_records, moved, write_chunks
 from ..write.safely import staged
 from .transform import Transform

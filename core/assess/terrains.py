@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..frame import Frame
-from ..gdal_access import gdal_raising
+from ..gdal.raising import gdal_raising
 from ..read.raster import RasterFile
 
 MAX_CELLS_A_SIDE = 1000

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ..databases import is_database
 from ..errors import InputError
-from ..gdal_access import gdal_raising
+from ..gdal.raising import gdal_raising
 from ..progress import Progress
 from ..text_codecs import marked_codec, unmarked_utf16
 
@@ -23,6 +24,11 @@ SAVE_AS = "Save the sheet as XLSX, ODS or CSV."
 
 def file_bytes(path: Path) -> bytes:
     """The whole file, if it can be a field sheet."""
+    if is_database(path):
+        raise InputError(
+            f"{path.name} is a GeoPackage or another database, not a sheet. A layer of points "
+            "needs no import: give it as the reference trees."
+        )
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -60,3 +63,12 @@ def table_curves(table: Table, progress: Progress) -> Curves:
         np.full((len(table), 3), np.nan),
         {"height_m": height_m, "diameter_cm": diameter_cm},
     )
+
+
+def plot_names(name: str, columns: Mapping[str, Sequence[Any]], count: int) -> list[str]:
+    """The names of a layer's plots: from its plot, name or id column, or else numbers from 1."""
+    table = Table.of_values(name, columns, count)
+    named = table.candidates(headers.PLOT, Settings())
+    named += [header for word in ("name", "id") for header in columns if header.lower() == word]
+    names = table.columns[named[0]] if named else [""] * count
+    return [own or str(number) for number, own in enumerate(names, 1)]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
-from .errors import MissingDependencyError
+from ..errors import MissingDependencyError
 
 
-def has_gdal() -> bool:
-    """Whether GeoPackages and rasters can be read and written."""
+@cache
+def has_bindings() -> bool:
+    """Whether this Python has them."""
     try:
         from osgeo import gdal  # noqa: F401
     except ImportError:
@@ -24,9 +26,9 @@ def gdal_raising() -> Iterator[Any]:
 
     Other QGIS plugins share the bindings, and may count on their returning None.
     """
-    if not has_gdal():
+    if not has_bindings():
         raise MissingDependencyError(
-            "GeoPackages and rasters need GDAL's Python bindings. Use the Python that comes with "
+            "Reading rasters needs GDAL's own Python bindings. Use the Python that comes with "
             "QGIS, or install them (python3-gdal from apt, or gdal from conda)."
         )
     import osgeo

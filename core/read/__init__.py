@@ -15,12 +15,12 @@ from ..progress import Progress
 from .crs import frame_at
 from .diagnose import check_extent
 from .options import OPTIONS
-from .site import Site
-from .sources import fingerprint, scan_files
+from .site import AnyThinner, Site
+from .sources import scan_files
 from .thinner import Thinner
 from .thinning import sorted_points
 
-__all__ = ["OPTIONS", "cloud_from_points", "fingerprint", "read_cloud", "scan_files", "thin_scans"]
+__all__ = ["OPTIONS", "cloud_from_points", "read_cloud", "scan_files", "thin_scans"]
 
 # The stages hold rasters of the whole scan, the finest with 625 cells a square metre.
 MAX_AREA_HA = 16.0
@@ -28,12 +28,12 @@ MAX_AREA_HA = 16.0
 
 def thin_scans(
     paths: Sequence[str | Path],
+    new_thinner: Callable[[], AnyThinner],
     crs: str | None = None,
     progress: Progress | None = None,
     settings: Settings | None = None,
-    new_thinner: Callable[[], Thinner] = Thinner,
     max_area_ha: float = np.inf,
-) -> tuple[Thinner, Frame]:
+) -> tuple[AnyThinner, Frame]:
     """Thin the scans of one site: files, folders or virtual point clouds.
 
     `crs` overrides the files' own, and `settings` may hold `OPTIONS`. The frame's origin is the
@@ -52,7 +52,7 @@ def read_cloud(
 ) -> Cloud:
     """The scans of one site as one cloud. See `thin_scans`."""
     progress = progress or Progress()
-    thinner, frame = thin_scans(paths, crs, progress.part(0, 0.9), settings, Thinner, MAX_AREA_HA)
+    thinner, frame = thin_scans(paths, Thinner, crs, progress.part(0, 0.9), settings, MAX_AREA_HA)
     cloud = thinner.cloud(frame, progress.part(0.9, 1))
     progress.info(f"Read {cloud.point_count:,} points, {cloud.density_per_m2:,.0f} per m².")
     return cloud

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import struct
-import uuid
 from collections.abc import Callable
 from typing import Any
 
 import pyproj
 
-from ..gdal_access import gdal_raising, has_gdal
+from ..gdal import gdal_route, has_route
 from ..projection import on_new_thread
 
 WKT, KEYS, DOUBLES, TEXTS = 2112, 34735, 34736, 34737
@@ -90,18 +89,11 @@ def _in_unit(crs: pyproj.CRS, unit: tuple[str, float] | None) -> pyproj.CRS:
 
 def _user_defined(records: dict[int, bytes]) -> pyproj.CRS | None:
     """A projection that is spelled out in keys. GDAL reads those, but only from a TIFF."""
-    if not has_gdal():
+    try:
+        wkt = gdal_route().tiff_crs_wkt(_one_pixel_tiff(records)) if has_route() else ""
+    except RuntimeError:
         return None
-    name = f"/vsimem/{uuid.uuid4().hex}.tif"
-    with gdal_raising() as osgeo:
-        osgeo.gdal.FileFromMemBuffer(name, _one_pixel_tiff(records))
-        try:
-            wkt = osgeo.gdal.Open(name).GetProjection()
-        except RuntimeError:
-            return None
-        finally:
-            osgeo.gdal.Unlink(name)
-    crs = _known(pyproj.CRS.from_wkt, wkt) if str(wkt).isprintable() else None
+    crs = _known(pyproj.CRS.from_wkt, wkt) if wkt.isprintable() else None
     return crs if crs and crs.is_projected else None
 
 

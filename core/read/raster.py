@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..cloud import Cloud
 from ..errors import InputError
-from ..gdal_access import gdal_raising
+from ..gdal.raising import gdal_raising
 from ..grid import Grid
 from ..progress import Progress
 from ..projection import parse_crs, reprojected

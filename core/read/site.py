@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from .thinning import CACHED_POINTS, LIMITS_M, STEP_M, sorted_points
 
 # Leaving out some strays may lay bare others.
 STRAY_ROUNDS = 4
+AnyThinner = TypeVar("AnyThinner", bound=Thinner)
 
 
 def each_chunk(files: Sequence[ScanFile], progress: Progress) -> Iterator[Array]:
@@ -64,7 +66,7 @@ class Site:
         self._nominal = nominal_frame(np.zeros(3), self._crs)
         self._intake = choose_intake(self._crs, settings)
 
-    def thin(self, new_thinner: Callable[[], Thinner]) -> tuple[Thinner, Frame]:
+    def thin(self, new_thinner: Callable[[], AnyThinner]) -> tuple[AnyThinner, Frame]:
         """The thinned points, and their frame."""
         # The origin is the points' least corner, so that it moves with them. LAS headers state
         # it, which saves a pass, unless they turn out to be wrong.

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import glob
 import json
+import os
 import re
+import zipfile
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+from ..databases import is_database
 from ..errors import InputError
 from .e57 import E57File
 from .las import LasFile
@@ -21,8 +26,9 @@ from .text import TextFile
 SCAN_SUFFIXES = (".las", ".laz", ".e57", ".ply", ".ptx", ".pts", ".xyz")
 # Beside other scans, these are field sheets and notes.
 TABLE_SUFFIXES = (".txt", ".csv", ".asc")
+VIRTUAL_SUFFIXES = (".vpc", ".vpz")
 FORMATS = "LAS, LAZ, E57, PLY, PTX, PTS or XYZ text"
-MAX_VPC_BYTES = 100e6
+MAX_VPC_BYTES = 100_000_000
 OTHER_KINDS = {
     b"PK\x03\x04": "a ZIP archive or a workbook",
     b"\x1f\x8b": "a gzip archive",
@@ -44,22 +50,29 @@ def scan_files(paths: Iterable[str | Path]) -> list[Path]:
             members = [path]
             if path.is_dir():
                 members = _in_folder(path)
-            elif path.suffix.lower() == ".vpc" and path.is_file():
+            elif path.suffix.lower() in VIRTUAL_SUFFIXES and path.is_file():
                 members = _in_virtual_cloud(path)
             for member in members:
                 files.setdefault(member.resolve(), member)
     return list(files.values())
 
 
-def fingerprint(paths: Iterable[str | Path]) -> list[tuple[str, int, int]]:
-    """Each file behind some paths, with its size and time: equal for as long as none changes."""
-    states = []
-    for path in scan_files(paths):
-        with disk_faults_named(path):
-            state = path.stat() if path.is_file() else None
-        size, time_ns = (state.st_size, state.st_mtime_ns) if state else (0, 0)
-        states.append((str(path.resolve()), size, time_ns))
-    return states
+def chosen_scans(paths: Iterable[str | Path]) -> list[Path]:
+    """What a user listed, with wildcards expanded, since Windows' shells leave that to us."""
+    chosen: list[Path] = []
+    for path in map(Path, paths):
+        is_pattern = re.search(r"[*?[]", str(path)) and not os.path.lexists(path)
+        # Not Path.glob, which takes no absolute pattern, and takes hidden files.
+        found = sorted(glob.glob(str(path), recursive=True)) if is_pattern else []  # noqa: PTH207
+        chosen += [*map(Path, found)] or [path]
+    return _without_indexes(chosen)
+
+
+def qgis_indexes(cloud: Path) -> list[Path]:
+    """Where QGIS leaves an indexed copy of a cloud that it has shown, and draws it from later."""
+    if cloud.suffix.lower() not in SCAN_SUFFIXES:
+        return []
+    return [cloud.with_suffix(".copc.laz"), cloud.with_name(f"ept_{cloud.stem}")]
 
 
 def open_scan(path: Path) -> ScanFile:
@@ -67,8 +80,10 @@ def open_scan(path: Path) -> ScanFile:
     with disk_faults_named(path):
         if not path.is_file():
             raise InputError(f"There is no file {path}. Choose a scan on this computer: {FORMATS}.")
-        with path.open("rb") as file:
-            start = file.read(16)
+        start = b"SQLite"
+        if not is_database(path):
+            with path.open("rb") as file:
+                start = file.read(16)
     suffix = path.suffix.lower()
     if not start:
         raise InputError(f"{path.name} is empty. {AGAIN}")
@@ -98,21 +113,22 @@ def open_scan(path: Path) -> ScanFile:
     )
 
 
+def _without_indexes(paths: list[Path]) -> list[Path]:
+    copies = {str(copy.absolute()).lower() for path in paths for copy in qgis_indexes(path)}
+    return [path for path in paths if str(path.absolute()).lower() not in copies]
+
+
 def _in_folder(folder: Path) -> list[Path]:
     files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
     for suffixes in (SCAN_SUFFIXES, TABLE_SUFFIXES):
         if scans := [path for path in files if path.suffix.lower() in suffixes]:
-            # QGIS leaves an indexed copy beside each file that it has shown.
-            copies = {f"{path.stem.lower()}.copc.laz" for path in scans}
-            return [path for path in scans if path.name.lower() not in copies]
+            return _without_indexes(scans)
     raise InputError(f"There are no scans in the folder {folder}. Choose one with {FORMATS} files.")
 
 
 def _in_virtual_cloud(path: Path) -> list[Path]:
     try:
-        if path.stat().st_size > MAX_VPC_BYTES:
-            raise ValueError
-        assets = [feature["assets"] for feature in json.loads(path.read_bytes())["features"]]
+        assets = [feature["assets"] for feature in json.loads(_listing(path))["features"]]
         links = [(each.get("data") or next(iter(each.values())))["href"] for each in assets]
         if not links or not all(link.isprintable() for link in links):
             raise ValueError
@@ -122,6 +138,20 @@ def _in_virtual_cloud(path: Path) -> list[Path]:
             f"{path.name} is not a virtual point cloud that lists files. Build it again, or "
             "choose the folder of scans."
         ) from None
+
+
+def _listing(path: Path) -> bytes:
+    """The JSON of a .vpc, which a .vpz holds zipped."""
+    if not zipfile.is_zipfile(path):
+        with path.open("rb") as file:
+            return file.read(MAX_VPC_BYTES)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            [name] = [name for name in archive.namelist() if name.lower().endswith(".vpc")]
+            with archive.open(name) as member:
+                return member.read(MAX_VPC_BYTES)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as fault:
+        raise ValueError from fault
 
 
 def _local_file(link: str, listing: Path) -> Path:

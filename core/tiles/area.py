@@ -19,7 +19,7 @@ from ..grid import Grid
 from ..memory import give_back
 from ..options import Option, Settings
 from ..progress import Progress
-from ..results import Results, of_trees
+from ..results import Results, made, of_trees
 from ..workers import Workers
 from .joining import SEAM_M, joined, numbered
 from .layout import (
@@ -121,10 +121,9 @@ class Area:
         self, index: int, step: Step, given: Results, owner: Array | None, settings: Settings
     ) -> Callable[[Progress], tuple[Results, list[str]]]:
         """All that one tile's work needs, so that it can be done anywhere."""
-        assert self.store is not None
         give_back()
         tile, (low, high) = self.tiles[index], self.tiles[index].read_blocks
-        cloud = self.store.box(low * BLOCK_COLUMNS, high * BLOCK_COLUMNS, self.cloud.frame)
+        cloud = made(self.store).box(low * BLOCK_COLUMNS, high * BLOCK_COLUMNS, self.cloud.frame)
         terrain, stems, own = given.terrain, given.stems, None
         if terrain is not None:
             terrain = window(terrain, low * BLOCK_M, high * BLOCK_M)
@@ -180,9 +179,8 @@ def read_area(
     budget = settings[MEMORY] * 1e9
     new_store = partial(Store, (budget - FIXED_BYTES) / 2)
     store, frame = read.thin_scans(
-        paths, crs, progress.part(0, 0.85), settings, new_store, MAX_AREA_HA
+        paths, new_store, crs, progress.part(0, 0.85), settings, MAX_AREA_HA
     )
-    assert isinstance(store, Store)
     area = None
     if not store.on_disk:
         voxels = store.merge(progress.part(0.85, 0.9))

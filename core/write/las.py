@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from ..progress import Progress
 from ..read.las import CHUNK_POINTS, LasFile, coordinates, import_laspy, require_laz, usable
 from ..read.site import each_chunk
 from ..read.sources import open_scan, scan_files
-from .las_records import bare_header, bare_records, moved, write_chunks
+from .las_records import bare_header, bare_records, extra_field_records, moved, write_chunks
 
 if TYPE_CHECKING:
     from ..labels import PointLabels
@@ -55,23 +55,28 @@ def write_points(
 
 def write_labelled(
     path: Path,
-    source: Path,
+    sources: Sequence[Path],
     frame: Frame,
     label: Callable[[Array], PointLabels],
     provenance: str,
     progress: Progress,
 ) -> None:
-    """Copy `source` in map coordinates, with the ground classified and `LABEL_FIELDS` added.
+    """Copy a site's scans in map coordinates, with the ground classified and `LABEL_FIELDS` added.
 
-    `label` takes rows of local XYZ. Of a LAS or LAZ file every point and field is kept: withheld,
+    `label` takes rows of local XYZ. Of one LAS or LAZ file every point and field is kept: withheld,
     noise and stray points get no labels. Of other scans, only the usable points' positions are.
     """
-    header, chunks = _in_map_coordinates(source, frame, progress)
+    header, chunks = _in_map_coordinates(sources, frame, progress)
     laspy, names = import_laspy(), {name for name, _, _ in LABEL_FIELDS}
     header = deepcopy(header)
+    described = {field.name: field for field in extra_field_records(header)}
     header.remove_extra_dims(names & set(header.point_format.extra_dimension_names))
     kept = header.point_format.dtype().names
     header.add_extra_dims([laspy.ExtraBytesParams(*field) for field in LABEL_FIELDS])
+    for record in header.vlrs.get("ExtraBytesVlr"):  # laspy has just dropped their no-data values
+        fields = record.extra_bytes_structs
+        own = len(fields) - len(LABEL_FIELDS)
+        fields[:own] = [described.get(field.name, field) for field in fields[:own]]
 
     def labelled(old: Any) -> Any:
         new = laspy.ScaleAwarePointRecord.zeros(len(old), header=header)
@@ -92,7 +97,7 @@ def write_with_heights(
     progress: Progress,
 ) -> None:
     """Copy the usable points of `source`, each with `height_m` of its local XYZ as its Z."""
-    header, chunks = _in_map_coordinates(source, frame, progress)
+    header, chunks = _in_map_coordinates([source], frame, progress)
     header = deepcopy(header)
     header.scales = np.append(header.scales[:2], 0.001)
     header.offsets = np.append(header.offsets[:2], 0.0)
@@ -111,12 +116,12 @@ def write_with_heights(
 
 
 def _in_map_coordinates(
-    source: Path, frame: Frame, progress: Progress
+    sources: Sequence[Path], frame: Frame, progress: Progress
 ) -> tuple[Any, Iterator[Any]]:
     """A header and records for a scan of any format, in the map's axes and units."""
-    intake, files = frame.intake, [open_scan(member) for member in scan_files([source])]
+    intake, files = frame.intake, [open_scan(member) for member in scan_files(sources)]
     if len(files) > 1 or not isinstance(file := files[0], LasFile):
-        progress.info(f"The copy of {source.name} keeps its positions, but no other fields.")
+        progress.info("The copy of the scan keeps its positions, but no other fields.")
         scales = 10 ** np.floor(np.log10(COARSEST_STEP_M / np.array(frame.metres_per_unit)))
         header = bare_header(scales, np.round(np.array(frame.origin) / scales, -4) * scales)
         chunks = map(intake.converted, each_chunk(files, progress))

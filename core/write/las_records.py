@@ -13,12 +13,14 @@ from ..arrays import Array
 from ..errors import InputError
 from ..projection import wkt_1
 from ..read.las import import_laspy
-from ..read.las_crs import stated_crs_wkt
+from ..read.las_crs import KEYS, stated_crs_wkt
 from ..version import VERSION
 from .safely import staged
 
 OWN_RECORD = "StemMap"
 CRS_RECORDS = ("LASF_Projection", "liblas")
+FIRST_WKT_FORMAT = 6  # from this point format on, the CRS must be WKT and be flagged so
+RANGE_BITS = 0b110  # of an extra field's options: its least and greatest values are stated
 
 
 def bare_header(scales: Array, offsets: Array) -> Any:
@@ -72,18 +74,43 @@ def _updated(source: Any, crs_wkt: str | None, provenance: str) -> Any:
     stale = {"copc", OWN_RECORD}
     header.start_of_waveform_data_packet_record = 0
     header.global_encoding.waveform_data_packets_internal = False
-    new_wkt = crs_wkt if crs_wkt and crs_wkt != stated_crs_wkt(header) else None
+    stated_wkt = stated_crs_wkt(header)
+    new_wkt = crs_wkt if crs_wkt and crs_wkt != stated_wkt else None
+    if header.point_format.id >= FIRST_WKT_FORMAT:
+        header.global_encoding.wkt = True
+        if _has_geotiff_keys(header):
+            new_wkt = new_wkt or stated_wkt
+            stale.update(CRS_RECORDS)
     if new_wkt:
         stale.update(CRS_RECORDS)
     for records in (header.vlrs, header.evlrs or []):
         records[:] = [record for record in records if record.user_id not in stale]
     if new_wkt:
-        # Only LAS 1.4 can state any CRS, as WKT; it holds every point format.
-        header.version = laspy.header.Version(1, 4)
+        # WKT came with LAS 1.4, which holds every point format. 1.5 stays, for its GPS time offset.
+        header.version = laspy.header.Version(1, max(header.version.minor, 4))
         header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(wkt_1(new_wkt) or new_wkt))
         header.global_encoding.wkt = True
     elif header.version.minor < 2:  # laspy doesn't write 1.0
         header.version = laspy.header.Version(1, 2)
+    _drop_ranges(header)
     header.generating_software = f"StemMap {VERSION}"
     header.vlrs.append(laspy.VLR(OWN_RECORD, 1, "Version and settings", provenance.encode()))
     return header
+
+
+def _has_geotiff_keys(header: Any) -> bool:
+    records = (*header.vlrs, *(header.evlrs or ()))
+    return any(record.user_id in CRS_RECORDS and record.record_id == KEYS for record in records)
+
+
+def _drop_ranges(header: Any) -> None:
+    """laspy states as an extra field's range that of the first point of each chunk."""
+    for field in extra_field_records(header):
+        if field.data_type:  # of plain bytes, the options are their number
+            field.options &= ~RANGE_BITS
+
+
+def extra_field_records(header: Any) -> list[Any]:
+    """The descriptions of the extra fields, as the file holds them."""
+    records = header.vlrs.get("ExtraBytesVlr")
+    return [field for record in records for field in record.extra_bytes_structs]

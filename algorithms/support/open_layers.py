@@ -1,0 +1,113 @@
+"""The project's layers that show a file which a run is to replace.
+
+Windows can't replace a file that a layer has open, and elsewhere the layer would go on showing the
+old one. So they let go of it for the moment that it takes, and then show the new results.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from qgis.core import QgsDataProvider, QgsMapLayerStyle
+from qgis.PyQt.QtCore import QCoreApplication, QObject, QThread, pyqtSignal, pyqtSlot
+
+from ...core.errors import OutputError
+from .places import Place, layer_place
+
+# A script may hold the main thread until the run has ended.
+MAIN_THREAD_S = 20
+
+
+class OpenLayers:
+    """Those that show any of `places`. They are looked up anew each time."""
+
+    def __init__(self, project: Any, places: Sequence[Place]) -> None:
+        self._project, self._places = project, [place.as_written() for place in places]
+
+    def shows(self, place: Place) -> bool:
+        """Whether one of them shows this."""
+        return bool(self._layers([place.as_written()]))
+
+    def while_closed(self, work: Callable[[], None]) -> None:
+        """Do `work` while none has its file open. Refuses if one is being edited."""
+
+        def close_and_work() -> None:
+            with ExitStack() as reopening:
+                for layer in self._unedited():
+                    reopening.enter_context(_closed(layer))
+                work()
+
+        if not (self._unedited() and _on_main_thread(close_and_work)):
+            work()
+
+    def _unedited(self) -> list[Any]:
+        layers = self._layers(self._places)
+        for layer in layers:
+            if layer.isEditable():
+                raise OutputError(
+                    f"The layer {layer.name()} is being edited, and an output would replace it. "
+                    "Choose another name for the output, or stop editing."
+                )
+        return layers
+
+    def _layers(self, places: Sequence[Place]) -> list[Any]:
+        layers = self._project.mapLayers().values() if self._project and places else []
+        return [
+            layer
+            for layer in layers
+            if (own := layer_place(layer)) and any(map(own.overlaps, places))
+        ]
+
+
+@contextmanager
+def _closed(layer: Any) -> Iterator[None]:
+    source, provider, style = layer.source(), layer.providerType(), QgsMapLayerStyle()
+    style.readFromLayer(layer)
+    if layer.isValid():
+        layer.dataProvider().reloadData()  # closes its pooled connections, which would outlive it
+    layer.setDataSource("", layer.name(), provider, QgsDataProvider.ProviderOptions())
+    try:
+        yield
+    finally:
+        layer.setDataSource(source, layer.name(), provider, QgsDataProvider.ProviderOptions())
+        style.writeToLayer(layer)
+        layer.triggerRepaint()
+
+
+class _Errand(QObject):
+    """Work that the thread which this belongs to does when it is `due`."""
+
+    due = pyqtSignal()
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        super().__init__()
+        self._work = work
+        self.outcome: Future[None] = Future()
+
+    @pyqtSlot()  # type: ignore[untyped-decorator]
+    def run(self) -> None:
+        if self.outcome.set_running_or_notify_cancel():
+            try:
+                self.outcome.set_result(self._work())
+            except BaseException as fault:
+                self.outcome.set_exception(fault)
+
+
+def _on_main_thread(work: Callable[[], None]) -> bool:
+    """Layers may only be changed there. False if it doesn't answer, and so nothing was done."""
+    main = QCoreApplication.instance().thread()
+    if QThread.currentThread() == main:
+        work()
+        return True
+    errand = _Errand(work)
+    errand.moveToThread(main)
+    errand.due.connect(errand.run)
+    errand.due.emit()
+    wait([errand.outcome], MAIN_THREAD_S)
+    if errand.outcome.cancel():
+        return False
+    errand.outcome.result()
+    return True
