@@ -24,8 +24,8 @@ class ImportField(Algorithm):
         "distance and azimuth. DBH becomes dbh_cm and height height_m. All rows and columns are "
         "kept.\n\n"
         "Columns and units are recognised from the headers. Read the log: it says what was taken. "
-        "The advanced parameters override it. Inches, feet and gon must be named in the header "
-        "or set there."
+        "The advanced parameters override it. Gon must be named in the header or set there, and "
+        "so must inches or feet for one column at least."
     )
 
     def declare(self) -> None:

@@ -15,7 +15,7 @@ from qgis.core import (
 import stemmap
 from build_zip import build_zip
 from scans import CORNER, save_scan
-from stemmap.core import demo
+from stemmap.core import demo, field
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.write.geopackage import write_geopackage
@@ -105,6 +105,27 @@ def plugin_zip(tmp_path_factory):
 def feedback():
     """Pass it to `run_algorithm` to read a run's `infos`, `warnings` and `percents`."""
     return Feedback()
+
+
+@pytest.fixture
+def log():
+    """What `read` has said: warnings start with "Warning: "."""
+    return []
+
+
+@pytest.fixture
+def read(tmp_path, log):
+    """Import a field sheet, given as a path, text or bytes."""
+
+    def read(content, crs=None, centre=None, **given):
+        path = content
+        if isinstance(content, str | bytes):
+            path = tmp_path / "sheet.csv"
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        progress = Progress(info=log.append, on_warning=lambda text: log.append(f"Warning: {text}"))
+        return field.import_field(path, Settings(field.OPTIONS, given), progress, crs, centre)
+
+    return read
 
 
 @pytest.fixture(scope="session")

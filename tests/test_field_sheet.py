@@ -5,9 +5,6 @@ import pytest
 from osgeo import ogr
 
 from stemmap.core.errors import InputError
-from stemmap.core.field import OPTIONS, import_field
-from stemmap.core.options import Settings
-from stemmap.core.progress import Progress
 
 CLEAN = """Tree,X,Y,DBH,Height,Species
 1,1.5,2.25,30.5,21,Mänty
@@ -16,24 +13,6 @@ CLEAN = """Tree,X,Y,DBH,Height,Species
 """
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 XY = [[1.5, 2.25], [-3.125, 4], [5, -6.5]]
-
-
-@pytest.fixture
-def log():
-    return []
-
-
-@pytest.fixture
-def read(tmp_path, log):
-    def read(content, crs=None, centre=None, **given):
-        path = content
-        if isinstance(content, str | bytes):
-            path = tmp_path / "sheet.csv"
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        progress = Progress(info=log.append, on_warning=log.append)
-        return import_field(path, Settings(OPTIONS, given), progress, crs, centre)
-
-    return read
 
 
 def assert_clean(trees):

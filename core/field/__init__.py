@@ -17,10 +17,12 @@ from ..progress import Progress
 from ..projection import parse_crs
 from . import headers
 from .options import OPTIONS
-from .positions import tree_positions
+from .positions import Placer
+from .several_plots import only_chosen_plot, with_plots_filled
 from .sheet import read_sheet
-from .sizes import tree_ids, tree_sizes
+from .sizes import tree_sizes
 from .table import Table, kind_of
+from .tags import tree_ids, warn_of_repeats
 
 __all__ = ["FIELDS", "OPTIONS", "import_field"]
 
@@ -44,21 +46,18 @@ def import_field(
     """A point for each row of a sheet whose coordinates, and the plot's `centre`, are in `crs`."""
     parsed_crs = parse_crs(crs) if crs else None
     table = read_sheet(Path(path), settings, progress.part(0, 0.3))
+    table = only_chosen_plot(with_plots_filled(table, settings, progress), settings)
     id_name, ids = tree_ids(table, settings, progress)
+    if id_name:
+        warn_of_repeats(table, id_name, settings, progress)
     values = {"tree_id": ids, **tree_sizes(table, settings, progress)}
     taken = {"tree_id": id_name}
     if plots := table.candidates(headers.PLOT, settings):
         values["plot_id"] = np.array([cell or None for cell in table.columns[plots[0]]], object)
         taken["plot_id"] = plots[0]
     progress.update(0.4)
-    xy = tree_positions(
-        table,
-        values["dbh_cm"],
-        None if centre is None else np.array(centre, float),
-        parsed_crs,
-        settings,
-        progress,
-    )
+    start = None if centre is None else np.array(centre, float)
+    xy = Placer(table, start, parsed_crs, settings, progress).positions(values["dbh_cm"])
     unplaced = ~np.isfinite(xy).all(axis=1)
     xy[unplaced] = np.nan
     if unplaced.all():
@@ -88,7 +87,8 @@ def _keep_columns(
     """Add the sheet's own columns. One whose name is in use is renamed, unless it is that field."""
     own = dict(values)
     for name in progress.each(list(table.columns)):
-        column, key = table.typed(name), name.casefold()
+        is_tag = name in taken.values() or table.header(name).rank(headers.ID.section) is not None
+        column, key = table.tags(name) if is_tag else table.typed(name), name.casefold()
         if key in own and (taken.get(key) == name or _same_sizes(table, name, own[key])):
             continue
         kept = name

@@ -15,16 +15,19 @@ from ..progress import Progress
 from ..records import Curves, Stems
 from . import headers, sizes
 from .options import HEIGHT_UNIT, METRES_PER
+from .plausibility import checked_numbers, positive_numbers
 from .table import Table
+from .tags import tree_ids
+from .units import stated_unit
 
 
 def table_stems(table: Table, xyz: Array, settings: Settings, progress: Progress) -> Stems:
     """The rows that have a position, with their sizes, and StemMap's own fields where present."""
-    _, ids = sizes.tree_ids(table, settings, progress)
+    _, ids = tree_ids(table, settings, progress)
     values = sizes.tree_sizes(table, settings, progress)
     for name in table.columns:
         if name.lower() == "volume_m3":
-            values["volume_m3"] = sizes.checked_numbers(table, name, progress)
+            values["volume_m3"] = checked_numbers(table, name, progress)
         elif name.lower() in ("aligned_to", "quality"):
             values[name.lower()] = np.array(table.columns[name], object)
     placed = np.isfinite(xyz[:, :2]).all(axis=1)
@@ -47,19 +50,19 @@ def table_curves(table: Table, progress: Progress) -> Curves:
             f"Stem curves need a tree id, a height and a diameter, and {table.name} has: "
             f"{table.listing}. Name its columns tree_id, height_m and diameter_cm."
         )
-    unit = sizes.stated_unit(heights[0], HEIGHT_UNIT, settings) or "m"
-    height_m = sizes.checked_numbers(table, heights[0], progress) * METRES_PER[unit]
+    unit = stated_unit(table, heights[0], HEIGHT_UNIT, settings) or "m"
+    height_m = checked_numbers(table, heights[0], progress) * METRES_PER[unit]
     unknown = np.full(len(table), np.nan)
-    values = sizes.positive_numbers(table, diameters[0], progress)
+    values = positive_numbers(table, diameters[0], progress)
     diameter_cm, diameter_unit = sizes.in_centimetres(
-        table, diameters[0], values, unknown, settings
+        table, diameters[0], values, unknown, settings, progress
     )
     progress.info(
         f"{table.name}: tree id from {ids[0]!r}, height from {heights[0]!r} in {unit}, diameter "
         f"from {diameters[0]!r} in {diameter_unit}."
     )
     return Curves(
-        table.typed(ids[0]),
+        table.tags(ids[0]),
         np.full((len(table), 3), np.nan),
         {"height_m": height_m, "diameter_cm": diameter_cm},
     )

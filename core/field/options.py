@@ -7,6 +7,7 @@ from typing import Any
 from ..options import Option
 
 AUTO = "auto"
+ALL_SHEETS = "*"
 METRES_PER = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
 DEGREES_PER = {"degrees": 1.0, "gon": 0.9, "radians": 57.29577951308232}
 
@@ -28,12 +29,24 @@ DISTANCE_FIELD = _column("DISTANCE_FIELD", "Distance column", "the level distanc
 AZIMUTH_FIELD = _column("AZIMUTH_FIELD", "Azimuth column", "the direction, clockwise from north")
 CENTRE_X_FIELD = _column("CENTRE_X_FIELD", "Centre X column", "the plot centre's easting")
 CENTRE_Y_FIELD = _column("CENTRE_Y_FIELD", "Centre Y column", "the plot centre's northing")
-DBH_FIELD = _column("DBH_FIELD", "DBH column", "the diameter at breast height")
+DBH_FIELD = _column(
+    "DBH_FIELD", "DBH column", "the diameter at breast height; A+B is the mean of two"
+)
 GIRTH_FIELD = _column("GIRTH_FIELD", "Girth column", "the girth, where there is no diameter")
 HEIGHT_FIELD = _column("HEIGHT_FIELD", "Height column", "the tree's height")
 DBH_UNIT = _unit("DBH_UNIT", "Unit of DBH or girth", "cm", "mm", "m", "in")
 HEIGHT_UNIT = _unit("HEIGHT_UNIT", "Unit of height", "m", "dm", "cm", "ft")
-DISTANCE_UNIT = _unit("DISTANCE_UNIT", "Unit of distance", "m", "dm", "cm", "ft")
+SHEET_UNITS = Option(
+    "SHEET_UNITS",
+    "Units of the sheet",
+    AUTO,
+    "For the columns that name no unit. imperial is inches for DBH and girth, and feet for the "
+    "rest. auto takes imperial if another column is so, and warns.",
+    choices=(AUTO, "metric", "imperial"),
+)
+DISTANCE_UNIT = _unit(
+    "DISTANCE_UNIT", "Unit of distance or plot coordinates", "m", "dm", "cm", "ft"
+)
 AZIMUTH_UNIT = _unit("AZIMUTH_UNIT", "Unit of azimuth", *DEGREES_PER)
 DECLINATION = Option(
     "DECLINATION",
@@ -62,9 +75,21 @@ ENCODING = Option(
     "ENCODING",
     "Text encoding",
     "",
-    "Such as cp1250. Empty: UTF-8 and UTF-16 are recognised, and the rest is read as cp1252.",
+    "Such as cp1250. Empty: Unicode is recognised, and a code page is told by the headers.",
 )
-SHEET = Option("SHEET", "Worksheet", "", "Its name, where a workbook has several tree lists.")
+SHEET = Option(
+    "SHEET",
+    "Worksheet",
+    "",
+    f"Its name, where a workbook has several tree lists. {ALL_SHEETS} takes each as a plot.",
+)
+ONLY_PLOT = Option("ONLY_PLOT", "Only this plot", "", "Its name, where the sheet has several.")
+HEADER_WORDS = Option(
+    "HEADER_WORDS",
+    "File of header words",
+    "",
+    "Your own words for the columns. Empty: .stemmap/header_words.ini in your home folder, if any.",
+)
 
 SIZE_OPTIONS: tuple[Option[Any], ...] = (
     ID_FIELD,
@@ -73,6 +98,7 @@ SIZE_OPTIONS: tuple[Option[Any], ...] = (
     DBH_UNIT,
     HEIGHT_FIELD,
     HEIGHT_UNIT,
+    SHEET_UNITS,
 )
 OPTIONS: tuple[Option[Any], ...] = (
     X_FIELD,
@@ -87,7 +113,9 @@ OPTIONS: tuple[Option[Any], ...] = (
     CENTRE_Y_FIELD,
     *SIZE_OPTIONS,
     PLOT_FIELD,
+    ONLY_PLOT,
     SHEET,
     DECIMAL,
     ENCODING,
+    HEADER_WORDS,
 )

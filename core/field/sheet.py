@@ -1,4 +1,4 @@
-"""Find the table in a field sheet: its separator or worksheet, its header and its rows."""
+"""From a field sheet's file to one table of trees, whatever its separator and its layout."""
 
 from __future__ import annotations
 
@@ -11,128 +11,151 @@ from pathlib import Path
 from ..errors import InputError
 from ..options import Settings
 from ..progress import Progress
-from . import cells, headers, numbers
+from . import cells, headers
+from .blocks import Block, lay_out
 from .cells import Row
-from .options import DECIMAL, ENCODING, SHEET
-from .table import Table
+from .decoding import decode
+from .header_rows import HEADER_WITHIN_ROWS, HeaderFinder
+from .options import ALL_SHEETS, DECIMAL, ENCODING, SHEET
+from .table import Table, listed
+from .vocabulary import vocabulary
+from .workbook import workbook_rows
 
-HEADER_WITHIN_ROWS = 60
 MARKS = {"point": ".", "comma": ","}
-SUMMARY_WORDS = {"total", "totals", "subtotal", "grand total", "sum", "summe", "mean", "average"}
-POSITION_ROLES = ((headers.X, headers.Y), (headers.DISTANCE, headers.AZIMUTH))
 
 
 def read_sheet(path: Path, settings: Settings, progress: Progress) -> Table:
     """The table of trees in a CSV, TSV, TXT, XLSX or ODS file."""
-    data = cells.file_bytes(path)
+    data, finder = cells.file_bytes(path), HeaderFinder(vocabulary(settings), settings)
+    is_workbook = data.startswith(b"PK\x03\x04")
+    if is_workbook:
+        sheets = _worksheets(workbook_rows(data, path.name, progress), path.name, finder, progress)
+        blocks = [
+            replace(block, plot=block.plot if len(sheets) == 1 or len(own) > 1 else title)
+            for title, rows in sheets.items()
+            for own in [_blocks(rows, path.name, finder, progress)]
+            for block in own
+        ]
+    else:
+        text = decode(data, path.name, settings[ENCODING].strip(), finder.words, progress)
+        separator = max(cells.SEPARATORS, key=lambda mark: _text_score(text, mark, finder))
+        rows = [row for row in cells.text_rows(text, separator, path.name) if any(row[1])]
+        blocks = _blocks(rows, path.name, finder, progress)
+        _check_widths(blocks, path.name, by_blanks=separator == " ")
+    columns = _stacked(blocks, progress)
+    _add_plots(columns, blocks, path.name, finder, progress)
+    numbers = [number for block in blocks for number, _ in block.rows]
     decimal = MARKS.get(settings[DECIMAL])
-    if data.startswith(b"PK\x03\x04"):
-        rows = _worksheet(path, settings, progress)
-        table = _table(path.name, rows, False, settings, progress)
-        return replace(table, decimal=decimal, has_numbers=True)
-    text = cells.decode(data, path.name, settings[ENCODING].strip(), progress)
-    separator = max(cells.SEPARATORS, key=lambda mark: _text_score(text, mark, settings))
-    rows = list(cells.text_rows(text, separator, path.name))
-    return replace(_table(path.name, rows, separator == " ", settings, progress), decimal=decimal)
+    return Table(path.name, columns, numbers, finder.words, decimal, has_numbers=is_workbook)
 
 
-def _text_score(text: str, separator: str, settings: Settings) -> tuple[bool, int, int]:
+def _text_score(text: str, separator: str, finder: HeaderFinder) -> tuple[bool, int, int]:
     rows: list[Row] = []
     with suppress(InputError):  # judged by the rows before a fault, named if this separator wins
-        rows.extend(islice(cells.text_rows(text, separator, ""), HEADER_WITHIN_ROWS))
-    place, (has_position, known) = _header(rows, settings)
-    width = len(rows[place][1]) if rows else 0
+        filled = (row for row in cells.text_rows(text, separator, "") if any(row[1]))
+        rows.extend(islice(filled, HEADER_WITHIN_ROWS))
+    header = finder.find(rows)
+    width = len(header.names)
     # Blanks split any header into words, so they win only where nothing else finds positions.
     if separator == " ":
-        return has_position, 0, min(width, 2) - 1
-    return has_position, known if width > 1 else 0, width
+        return header.fit.has_position, 0, min(width, 2) - 1
+    return header.fit.has_position, header.fit.roles if width > 1 else 0, width
 
 
-def _header(rows: Sequence[Row], settings: Settings) -> tuple[int, tuple[bool, int]]:
-    """The place of the first row that names the most columns, positions first; and that score."""
-    scores = [_score(row, settings) for _, row in rows[:HEADER_WITHIN_ROWS]]
-    if not scores:
-        return 0, (False, 0)
-    if not max(scores)[1]:
-        return next((place for place, (_, row) in enumerate(rows) if any(row)), 0), (False, 0)
-    return scores.index(max(scores)), max(scores)
-
-
-def _score(row: Sequence[str], settings: Settings) -> tuple[bool, int]:
-    words = [cell for cell in row[:500] if 0 < len(cell) < 100 and not numbers.readings(cell)]
-    named = [
-        role
-        for role in headers.ROLES
-        if any(
-            role.rank(cell) is not None or headers.same_name(cell, settings[role.option])
-            for cell in words
-        )
-    ]
-    return any(a in named and b in named for a, b in POSITION_ROLES), len(named)
-
-
-def _worksheet(path: Path, settings: Settings, progress: Progress) -> list[Row]:
-    sheets = cells.workbook_rows(path)
-    if wanted := settings[SHEET].strip():
-        fitting = [name for name in sheets if headers.same_name(name, wanted)]
+def _worksheets(
+    sheets: dict[str, list[Row]], name: str, finder: HeaderFinder, progress: Progress
+) -> dict[str, list[Row]]:
+    wanted = finder.settings[SHEET].strip()
+    if wanted and wanted != ALL_SHEETS:
+        fitting = [title for title in sheets if headers.same_name(title, wanted)]
         problem = f"has no worksheet {wanted!r}"
     else:
-        fitting = [name for name, rows in sheets.items() if _header(rows, settings)[1][0]]
-        fitting = fitting or [name for name, rows in sheets.items() if rows]
+        fitting = [title for title, rows in sheets.items() if finder.find(rows).fit.has_position]
+        fitting = fitting or [title for title, rows in sheets.items() if rows]
         problem = "has several worksheets that could be the tree list" if fitting else "is empty"
-    if len(fitting) != 1:
-        raise InputError(f"{path.name} {problem}. Choose one of: {', '.join(sheets)} (SHEET).")
-    progress.info(f"{path.name}: worksheet {fitting[0]!r}.")
-    return sheets[fitting[0]]
+    if not fitting or (len(fitting) > 1 and wanted != ALL_SHEETS):
+        raise InputError(
+            f"{name} {problem}. Choose one of: {', '.join(sheets)} (SHEET). If each is a plot, "
+            f"{ALL_SHEETS} takes them all."
+        )
+    progress.info(f"{name}: worksheet {', '.join(map(repr, fitting))}.")
+    return {title: sheets[title] for title in fitting}
 
 
-def _table(
-    name: str, rows: Sequence[Row], by_blanks: bool, settings: Settings, progress: Progress
-) -> Table:
-    rows = [(number, row) for number, row in rows if any(row)]
-    place, _ = _header(rows, settings)
-    if len(rows) <= place + 1:
+def _blocks(
+    rows: Sequence[Row], name: str, finder: HeaderFinder, progress: Progress
+) -> list[Block]:
+    layout = lay_out(rows, finder)
+    blocks = [block for block in layout.blocks if block.rows]
+    if not blocks:
         raise InputError(f"{name} has no rows of trees under a header. Choose another file.")
-    header_number, header = rows[place]
-    if place:
-        progress.info(f"{name}: the header is row {header_number}; what is above it is not read.")
-    body = [(number, row) for number, row in rows[place + 1 :] if row != header]
-    if repeats := len(rows) - place - 1 - len(body):
-        progress.info(f"{name}: passed over {repeats} repeats of the header.")
-    if body and _is_units_row(body[0][1]):
-        units = body.pop(0)[1] + [""] * len(header)
-        header = [
-            f"{cell} ({unit.strip('()[]')})" if headers.is_unit(unit) else cell
-            for cell, unit in zip(header, units, strict=False)
-        ]
-    if sums := [number for number, row in body if _is_summary_row(row)]:
-        listed = ", ".join(map(str, sums[:8])) + " and more" * (len(sums) > 8)
-        progress.warn(f"{name} has a total or a mean, not a tree, in row {listed}: left out.")
-        body = [(number, row) for number, row in body if not _is_summary_row(row)]
-    for number, row in body:
-        # Cells that have slid sideways would be read as the wrong measurement.
-        if any(row[len(header) :]) or (by_blanks and len(row) < len(header)):
-            raise InputError(
-                f"Row {number} of {name} has {len(row)} cells under {len(header)} headers, so its "
-                "values can't be assigned. Check it for a missing value, or for a decimal comma "
-                f"or other separator within a cell. Or: {cells.SAVE_AS}"
-            )
-    columns = {}
-    for index, (cell, unique) in enumerate(zip(header, _unique(header), strict=True)):
-        progress.update(index / len(header))
-        column = [row[index] if index < len(row) else "" for _, row in body]
-        if cell or any(column):
-            columns[unique] = column
-    return Table(name, columns, [number for number, _ in body])
+    if layout.header_number > 1:
+        progress.info(f"{name}: the header ends with row {layout.header_number}.")
+    if len(layout.blocks) > 1:
+        progress.info(f"{name}: joined {len(blocks)} lists that have their own titles or headers.")
+    if layout.headings:
+        progress.info(f"{name}: titles, not trees, in {listed(n for n, _ in layout.headings)}.")
+    for left_out, what in ((layout.summaries, "a total or a mean"), (layout.strays, "a note")):
+        if left_out:
+            first = next(filter(None, left_out[0][1]))[:40]
+            where = listed(number for number, _ in left_out)
+            progress.warn(f"{name} has {what} ({first!r}), not a tree, in {where}: left out.")
+    return blocks
 
 
-def _is_units_row(row: Sequence[str]) -> bool:
-    only_marks = all(numbers.is_missing(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in row)
-    return (only_marks or any(map(headers.is_unit, row))) and not any(map(numbers.readings, row))
+def _check_widths(blocks: Sequence[Block], name: str, by_blanks: bool) -> None:
+    """Cells that have slid sideways would be read as the wrong measurement."""
+    for block in blocks:
+        width = len(block.names)
+        for number, row in block.rows:
+            if any(row[width:]) or (by_blanks and len(row) < width):
+                raise InputError(
+                    f"Row {number} of {name} has {len(row)} cells under {width} headers, so its "
+                    "values can't be assigned. Check it for a missing value, or for a decimal "
+                    f"comma or other separator within a cell. Or: {cells.SAVE_AS}"
+                )
 
 
-def _is_summary_row(row: Sequence[str]) -> bool:
-    return next(filter(None, row)).casefold().rstrip(": ") in SUMMARY_WORDS
+def _stacked(blocks: Sequence[Block], progress: Progress) -> dict[str, list[str]]:
+    """The blocks' columns end to end, matched by name."""
+    columns: dict[str, list[str]] = {}
+    spellings: dict[str, str] = {}
+    count, done = sum(len(block.rows) for block in blocks), 0
+    for block in progress.each(blocks):
+        width = max(len(block.names), *(len(row) for _, row in block.rows))
+        names = block.names + [""] * (width - len(block.names))
+        for at, unique in enumerate(_unique(names)):
+            progress.check()
+            own = [row[at] if at < len(row) else "" for _, row in block.rows]
+            if names[at] or any(own):
+                name = spellings.setdefault(unique.casefold(), unique)
+                if name not in columns:
+                    columns[name] = [""] * count
+                columns[name][done : done + len(own)] = own
+        done += len(block.rows)
+    return columns
+
+
+def _add_plots(
+    columns: dict[str, list[str]],
+    blocks: Sequence[Block],
+    name: str,
+    finder: HeaderFinder,
+    progress: Progress,
+) -> None:
+    """What the titles of several plots say, as columns. It never replaces a cell."""
+    if len({block.plot for block in blocks}) < 2:
+        return
+    progress.info(f"{name}: each list's plot is taken from its title.")
+    said = {headers.PLOT: ("plot", [block.plot for block in blocks])}
+    if all(block.centre for block in blocks):
+        xs, ys = zip(*(block.centre or ("", "") for block in blocks), strict=True)
+        said |= {headers.CENTRE_X: ("plot_x", [*xs]), headers.CENTRE_Y: ("plot_y", [*ys])}
+    for role, (new_name, values) in said.items():
+        titled = [value for value, block in zip(values, blocks, strict=True) for _ in block.rows]
+        header = next((own for own in columns if role in finder.roles_of(own)), new_name)
+        pairs = zip(columns.get(header, titled), titled, strict=True)
+        columns[header] = [own or value for own, value in pairs]
 
 
 def _unique(header: Iterable[str]) -> list[str]:
