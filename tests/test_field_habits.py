@@ -443,3 +443,26 @@ def test_merged_repeated_and_commented_cells_of_ods(read, tmp_path):
     full = ('t:number-rows-repeated="1048000"', cell(1, 't:number-columns-repeated="16384"'))
     with pytest.raises(InputError, match="too large"):
         read(zipped(tmp_path / "b.ods", open_document(full)))
+
+
+@pytest.mark.parametrize("again", ["Tree no.;X;Y;Diameter;Height", "ｔｒｅｅ;x;y;d.b.h.;h"])
+def test_a_header_retyped_on_the_next_page_fills_the_same_columns(read, log, again):
+    columns = NUMBER, X, Y, DBH, HEIGHT
+    first, second = ([own[part] for own in columns] for part in (slice(4), slice(4, None)))
+    trees = read(sheet("tree;x;y;dbh;h", *first) + sheet(again, *second))
+    assert list(trees["tree_id"]) == list(NUMBER)
+    assert trees["dbh_cm"] == pytest.approx(DBH)
+    assert not warnings(log)
+
+
+def test_but_not_in_another_unit(read):
+    text = sheet("x;y;dbh cm", X[:4], Y[:4], DBH[:4]) + sheet("x;y;dbh mm", X, Y, DBH * 10)
+    with pytest.raises(InputError, match="DBH_FIELD"):
+        read(text)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_huge_number_is_no_value(read, log):
+    trees = read(sheet("x;y;dbh m;h", X, Y, but(DBH / 100, 2, 1e308), HEIGHT))
+    assert np.isnan(trees["dbh_cm"][2])
+    assert "row 4" in warnings(log)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -10,6 +9,8 @@ from functools import lru_cache
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "-", "--", "—", ".", "?"}
 MISSING |= {"n.d.", "n.m.", "k.a.", "#nv", "s/d", "---", "/", "ー", "―"}
+# Far beyond any measure, and small enough that sums and squares of it stay finite.
+LARGEST = 1e100
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -26,7 +27,7 @@ def parse(cell: str, decimal: str) -> float | None:
     if not re.fullmatch(rf"[+-]?({whole}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?", text):
         return None
     value = float(re.sub(group, "", text).replace(",", "."))
-    return value if math.isfinite(value) else None
+    return value if abs(value) < LARGEST else None
 
 
 @lru_cache(maxsize=2**16)

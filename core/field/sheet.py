@@ -42,7 +42,7 @@ def read_sheet(path: Path, settings: Settings, progress: Progress) -> Table:
         rows = [row for row in cells.text_rows(text, separator, path.name) if any(row[1])]
         blocks = _blocks(rows, path.name, finder, progress)
         _check_widths(blocks, path.name, by_blanks=separator == " ")
-    columns = _stacked(blocks, progress)
+    columns = _stacked(blocks, finder, progress)
     _add_plots(columns, blocks, path.name, finder, progress)
     numbers = [number for block in blocks for number, _ in block.rows]
     decimal = MARKS.get(settings[DECIMAL])
@@ -116,24 +116,45 @@ def _check_widths(blocks: Sequence[Block], name: str, by_blanks: bool) -> None:
                 )
 
 
-def _stacked(blocks: Sequence[Block], progress: Progress) -> dict[str, list[str]]:
-    """The blocks' columns end to end, matched by name."""
+def _stacked(
+    blocks: Sequence[Block], finder: HeaderFinder, progress: Progress
+) -> dict[str, list[str]]:
+    """The blocks' columns end to end, matched by name or else by meaning."""
     columns: dict[str, list[str]] = {}
     spellings: dict[str, str] = {}
     count, done = sum(len(block.rows) for block in blocks), 0
     for block in progress.each(blocks):
         width = max(len(block.names), *(len(row) for _, row in block.rows))
         names = block.names + [""] * (width - len(block.names))
-        for at, unique in enumerate(_unique(names)):
+        uniques = _unique(names)
+        present = {spellings.get(unique.casefold()) for unique in uniques}
+        lacking = [name for name in columns if name not in present]
+        for at, unique in enumerate(uniques):
             progress.check()
             own = [row[at] if at < len(row) else "" for _, row in block.rows]
             if names[at] or any(own):
                 name = spellings.setdefault(unique.casefold(), unique)
                 if name not in columns:
+                    name = _take_synonym(name, lacking, finder)
+                if name not in columns:
                     columns[name] = [""] * count
                 columns[name][done : done + len(own)] = own
         done += len(block.rows)
     return columns
+
+
+def _take_synonym(name: str, others: list[str], finder: HeaderFinder) -> str:
+    """Remove and give the one header for the same thing in the same unit; else give `name`."""
+
+    def meaning(text: str) -> tuple[object, ...]:
+        header = headers.parse_header(text, finder.words)
+        return tuple(finder.roles_of(text)) or header.terms or text, header.unit, header.reading
+
+    alike = [other for other in others if meaning(other) == meaning(name)]
+    if len(alike) != 1:
+        return name
+    others.remove(alike[0])
+    return alike[0]
 
 
 def _add_plots(

@@ -58,7 +58,8 @@ def warn_of_implied(
     """A guess, however good, that would put every value out threefold."""
     progress.warn(
         f"{table.name} has feet or inches, but column {name!r} names no unit. It was taken to be "
-        f"in {UNIT_NAMES.get(unit, unit)}. To settle that, set its unit ({option.name}), or the sheet's (SHEET_UNITS)."
+        f"in {UNIT_NAMES.get(unit, unit)}. To settle that, set its unit ({option.name}), or the "
+        "sheet's (SHEET_UNITS)."
     )
 
 
