@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop
 
 from scans import CORNER, save_scan, slope_points
@@ -99,10 +100,11 @@ TAKE_LOCK = (
 
 @linux_only
 @pytest.mark.parametrize("use", ["as the output", "as a scan", "as a sheet"])
-def test_qgis_keeps_its_lock_on_a_geopackage(run_algorithm, tmp_path, use):
+def test_qgis_keeps_its_lock_on_a_geopackage(run_algorithm, request, tmp_path, use):
     package, given = tmp_path / "site.gpkg", {"INPUT": sheet(tmp_path, "x,y\n1,2\n3,4")}
     run_algorithm("importfield", OUTPUT=package, **given)
     layer = QgsVectorLayer(str(package))
+    request.addfinalizer(lambda: sip.delete(layer))  # a traceback would keep it beyond QGIS's end
     assert layer.startEditing() and layer.deleteFeature(1) and len(rows(layer)) == 1
 
     def is_locked():
