@@ -455,7 +455,12 @@ def test_a_header_retyped_on_the_next_page_fills_the_same_columns(read, log, aga
     assert not warnings(log)
 
 
-def test_but_not_in_another_unit(read):
+def test_a_header_that_is_unknown_on_the_next_page_is_named(read, log):
+    read(sheet("x;y;dbh;h", X, Y, DBH, HEIGHT) + sheet("x;y;dbh;hihgt", -X, -Y, DBH, HEIGHT))
+    assert "From row 11 on, sheet.csv has the column 'hihgt' and no 'h'" in warnings(log)
+
+
+def test_two_pages_in_two_units_are_not_joined(read):
     text = sheet("x;y;dbh cm", X[:4], Y[:4], DBH[:4]) + sheet("x;y;dbh mm", X, Y, DBH * 10)
     with pytest.raises(InputError, match="DBH_FIELD"):
         read(text)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,9 @@ from environments import plain_environment, posix_only
 from scans import save_scan, slope_points
 from stemmap import map_stems
 from stemmap.cli import main
+from stemmap.core.errors import OutputError
 from stemmap.core.version import VERSION
+from stemmap.core.write.faults import faults_named
 
 WRITE_EACH_KIND = """
 import os, resource, signal, sys
@@ -32,6 +35,7 @@ trees = trees_layer(Stems(np.arange(9000), xyz, {}), Frame())
 if sys.argv[2] == "kill":
     killer = Progress(lambda done: done == 1 and os.kill(os.getpid(), signal.SIGKILL))
     las.write_points(folder / "a.las", xyz, None, "", killer)
+sys.dont_write_bytecode = True
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 for write in (
     lambda: las.write_points(folder / "a.las", xyz, None, "", Progress()),
@@ -119,7 +123,7 @@ def test_a_full_disk_is_one_line_on_the_command_line(tmp_path, demo_scan, enviro
     program = "stemmap" if environment is plain_environment else Path(sys.prefix, "bin/stemmap")
     run = subprocess.run(
         [program, "map", demo_scan, "--out", tmp_path, "--quiet"],
-        env=environment(),
+        env=environment() | {"PYTHONDONTWRITEBYTECODE": "1"},  # it would be cut short, and kept
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, room_bytes)),
         capture_output=True,
         text=True,
@@ -127,6 +131,13 @@ def test_a_full_disk_is_one_line_on_the_command_line(tmp_path, demo_scan, enviro
     [line] = run.stderr.splitlines()
     assert line.startswith(f"Error: {tmp_path}") and "the disk has room" in line
     assert (run.returncode, list(tmp_path.iterdir())) == (1, [])
+
+
+def test_a_full_disk_is_named_whatever_gdal_says(tmp_path, monkeypatch):
+    usage = shutil.disk_usage(tmp_path)._replace(free=4096)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    with pytest.raises(OutputError, match="the disk is full"), faults_named(tmp_path / "a.gpkg"):
+        raise RuntimeError("no such table: trees")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")

@@ -66,11 +66,13 @@ def contents(folder):
 def files_limited_to(size_bytes):
     """Writes beyond this size fail, as on a full disk."""
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # it would be cut short
     resource.setrlimit(resource.RLIMIT_FSIZE, (size_bytes, before[1]))
     try:
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        sys.dont_write_bytecode = no_bytecode
 
 
 @pytest.mark.parametrize("suffix", FORMATS)

@@ -42,7 +42,7 @@ def read_sheet(path: Path, settings: Settings, progress: Progress) -> Table:
         rows = [row for row in cells.text_rows(text, separator, path.name) if any(row[1])]
         blocks = _blocks(rows, path.name, finder, progress)
         _check_widths(blocks, path.name, by_blanks=separator == " ")
-    columns = _stacked(blocks, finder, progress)
+    columns = _stacked(blocks, path.name, finder, progress)
     _add_plots(columns, blocks, path.name, finder, progress)
     numbers = [number for block in blocks for number, _ in block.rows]
     decimal = MARKS.get(settings[DECIMAL])
@@ -117,7 +117,7 @@ def _check_widths(blocks: Sequence[Block], name: str, by_blanks: bool) -> None:
 
 
 def _stacked(
-    blocks: Sequence[Block], finder: HeaderFinder, progress: Progress
+    blocks: Sequence[Block], file_name: str, finder: HeaderFinder, progress: Progress
 ) -> dict[str, list[str]]:
     """The blocks' columns end to end, matched by name or else by meaning."""
     columns: dict[str, list[str]] = {}
@@ -129,6 +129,7 @@ def _stacked(
         uniques = _unique(names)
         present = {spellings.get(unique.casefold()) for unique in uniques}
         lacking = [name for name in columns if name not in present]
+        known_count = len(columns)
         for at, unique in enumerate(uniques):
             progress.check()
             own = [row[at] if at < len(row) else "" for _, row in block.rows]
@@ -139,6 +140,12 @@ def _stacked(
                 if name not in columns:
                     columns[name] = [""] * count
                 columns[name][done : done + len(own)] = own
+        new, lost = [*columns][known_count:], [*filter(finder.roles_of, lacking)]
+        if new and lost:
+            progress.warn(
+                f"From row {block.rows[0][0]} on, {file_name} has the column {new[0]!r} and no "
+                f"{lost[0]!r}, which is left unknown there. If they are one, give them one header."
+            )
         done += len(block.rows)
     return columns
 

@@ -89,10 +89,10 @@ def _flat(groups: Mapping[str, list[str]]) -> list[str]:
 
 
 def _parsed(content: bytes, name: str) -> dict[str, dict[str, list[str]]]:
-    parser = configparser.ConfigParser(interpolation=None)
+    parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=["#"])
     with suppress(UnicodeError):
         try:
-            parser.read_string(content.decode(marked_codec(content) or "utf-8"), name)
+            parser.read_file(content.decode(marked_codec(content) or "utf-8").splitlines(), name)
         except configparser.Error as fault:
             cause = " ".join(str(fault).split())
             raise InputError(
