@@ -13,13 +13,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, wraps
+from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 import pyproj
 
 from .arrays import Array
-from .errors import InputError
+from .errors import InputError, MissingDependencyError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -63,6 +64,7 @@ def parse_crs(text: str) -> Crs:
     try:
         crs = pyproj.CRS.from_user_input(text)
     except pyproj.exceptions.CRSError:
+        require_database()
         raise InputError(f"{text[:80]!r} is not a known CRS. Give one such as EPSG:3067.") from None
     horizontal = crs.sub_crs_list[0] if crs.is_compound else crs
     return Crs(
@@ -77,6 +79,19 @@ def parse_crs(text: str) -> Crs:
         horizontal.area_of_use.bounds if horizontal.area_of_use else None,
         any((axis.abbrev.upper(), axis.direction) == ("X", "north") for axis in crs.axis_info),
     )
+
+
+@on_new_thread
+def require_database() -> None:
+    """Refuse if pyproj knows no CRS at all, so that the user's is not blamed."""
+    try:
+        pyproj.CRS.from_epsg(4326)
+    except pyproj.exceptions.CRSError:
+        raise MissingDependencyError(
+            f"The pyproj in {Path(pyproj.__file__).parent} can't open PROJ's database of CRSs. If "
+            "pip put it beside QGIS's own, uninstall it. Otherwise install it again, and check the "
+            "variables PROJ_DATA and PROJ_LIB."
+        ) from None
 
 
 def states_a_crs(wkt: str) -> bool:

@@ -166,3 +166,22 @@ def test_each_plot_of_a_campaign_gets_them_too(demo_scan, demo_plot, tmp_path, c
     assert (tmp_path / "plot" / "labelled.las").is_file()
     assert cli.main(["map", *map(str, common), "--plots", str(tmp_path / "plots.gpkg")]) == 1
     assert "several layers of polygons" in capsys.readouterr().err
+
+
+WITHOUT_DATABASE = """
+import pyproj, runpy
+pyproj.datadir.set_data_dir(".")
+runpy.run_module("stemmap", run_name="__main__")
+"""
+
+
+def test_a_pyproj_without_its_database_is_named_and_the_crs_is_not_blamed(tmp_path, demo_scan):
+    (tmp_path / "proj.db").touch()
+    run = subprocess.run(
+        ["python", "-c", WITHOUT_DATABASE, "map", demo_scan, "--out", "map", "--crs", "EPSG:3067"],
+        env=plain_environment(),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert "can't open PROJ's database" in run.stderr.splitlines()[-1]
