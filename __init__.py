@@ -11,16 +11,18 @@ if TYPE_CHECKING:
     from .core.api import MappedScan, map_stems
     from .core.campaign import map_plots
     from .core.errors import StemMapError
+    from .core.progress import Progress
 
-__all__ = ["MappedScan", "StemMapError", "map_plots", "map_stems"]
+__all__ = ["MappedScan", "Progress", "StemMapError", "map_plots", "map_stems"]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .core import api, campaign, errors
+    from .core import api, campaign, errors, progress
 
-    return getattr({"StemMapError": errors, "map_plots": campaign}.get(name, api), name)
+    homes = {"Progress": progress, "StemMapError": errors, "map_plots": campaign}
+    return getattr(homes.get(name, api), name)
 
 
 def classFactory(iface: Any) -> Any:

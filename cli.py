@@ -132,9 +132,9 @@ def _ended_by_ctrl_c() -> Iterator[None]:
 
 def _map_site(given: argparse.Namespace) -> int:
     from .core.api import map_stems
-    from .core.mapped import prepare_outputs
     from .core.read.plot_file import PlotFile
     from .core.read.sources import chosen_scans
+    from .core.write.folder import prepare_outputs
 
     progress, scans = _progress(given), chosen_scans(given.clouds)
     others = filter(None, [given.reference, given.plots and PlotFile.of(given.plots).path])
@@ -175,8 +175,8 @@ def _map_plots(given: argparse.Namespace) -> int:
 
 def _progress(given: argparse.Namespace) -> Progress:
     from .core.gdal import has_route
-    from .core.mapped import GDAL_FILES
     from .core.progress import Progress
+    from .core.write.folder import GDAL_FILES
 
     progress = Progress(on_warning=lambda message: _say(f"Warning: {message}"))
     if not given.quiet:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterRasterLayer
 
-from ..core.assess import Assessment, assess
-from ..core.assess.layer import MATCHES, matches_layer
-from ..core.assess.surfaces import with_curves, with_terrain
-from ..core.assess.terrains import sample_terrains
 from ..core.errors import InputError
-from ..core.field.layers import table_curves
-from ..core.layers import Geometry
+from ..core.inventory.accuracy import Assessment, assess
+from ..core.inventory.accuracy.curve_and_terrain_errors import with_curves, with_terrain
+from ..core.inventory.accuracy.matches_layer import MATCHES, matches_layer
+from ..core.inventory.accuracy.terrain_samples import sample_terrains
+from ..core.inventory.sheets.layers import table_curves
+from ..core.model.layers import Geometry
 from ..core.report import write_accuracy_report
 from .support.base import Algorithm, Group
 from .support.metric_frame import metric_frame

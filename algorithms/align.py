@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.align.register import TOLERANCE, Alignment, align
 from ..core.align.transform import Transform, write_transform
-from ..core.assess.provenance import fingerprint
-from ..core.layers import Geometry
+from ..core.inventory.accuracy.provenance import fingerprint
+from ..core.model.layers import Geometry
 from ..core.version import VERSION
 from .support.base import Algorithm, Group
 from .support.metric_frame import metric_frame

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ..core import demo, fields
-from ..core.layers import Geometry
+from ..core import demo
+from ..core.model import fields
+from ..core.model.layers import Geometry
 from ..core.write.las import check_cloud_name, write_points
 from .support.base import Algorithm, Group
 from .support.run import Run

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from ..core import detect, fields
-from ..core.detect.inversion import Inversion
+from ..core import methods
+from ..core.engine.results import made
 from ..core.errors import InputError
-from ..core.layers import Geometry, trees_layer
-from ..core.results import made
-from ..core.steps import detect_step
+from ..core.model import fields
+from ..core.model.layers import Geometry, trees_layer
+from ..core.papers.xia2021.detect_inversion import Inversion
+from ..core.pipeline import detect_step
 from ..core.write.las import check_cloud_name, write_with_heights
 from .support.run import Run
 from .support.scan import Scan
@@ -29,8 +30,8 @@ class DetectStems(ScanAlgorithm):
     def declare(self) -> None:
         self.add_scan()
         self.add_terrain()
-        self.add_stage(detect.STAGE)
-        self.add_sink("OUTPUT", "Stems", Geometry.POINT_Z, fields.DETECTED)
+        self.add_stage(methods.DETECTION)
+        self.add_sink("OUTPUT", "Stems", Geometry.POINT_Z, fields.DETECTION_FIELDS)
         add_slice(self)
         self.add_cloud_output()
         self.add_file_output(
@@ -53,11 +54,12 @@ class DetectStems(ScanAlgorithm):
             )
         terrain = None
         for_outputs = run.wants("OUTPUT_CLOUD") or run.wants("SLICE")
-        if detect.needs_terrain(run.settings) or run.given("DTM") or for_outputs:
+        if methods.needs_terrain(run.settings) or run.given("DTM") or for_outputs:
             terrain = scan.terrain(scan.progress.part(0, 0.15))
         found_by = 0.4 if inverted_path else 1.0
         progress = scan.progress.part(0.15, found_by)
-        stems = made(scan.work(detect_step, progress, terrain).stems)
+        results = scan.work(detect_step, progress, terrain)
+        stems = made(results.stems)
         if inverted_path:
             inversion = Inversion.of(scan.cloud, run.settings, scan.progress.part(found_by, 0.5))
             write_with_heights(
@@ -69,6 +71,6 @@ class DetectStems(ScanAlgorithm):
                 scan.progress.part(0.5, 1),
             )
         if terrain is not None:
-            scan.write_labelled(terrain, stems)
+            scan.write_labelled(terrain, stems, results.traces)
             write_slice(run, scan.area, terrain)
-        run.write_layer("OUTPUT", trees_layer(stems, scan.frame, fields.DETECTED))
+        run.write_layer("OUTPUT", trees_layer(stems, scan.frame, fields.DETECTION_FIELDS))

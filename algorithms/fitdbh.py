@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from ..core import diameter, fields
-from ..core.layers import Geometry, outlines_layer
-from ..core.results import made
-from ..core.steps import dbh_step
+from ..core import methods
+from ..core.engine.results import made
+from ..core.model import fields
+from ..core.model.layers import Geometry, outlines_layer
+from ..core.pipeline import dbh_step
 from .support.run import Run
 from .support.scan import Scan
 from .support.scan_algorithm import ScanAlgorithm
@@ -26,8 +27,8 @@ class FitDbh(ScanAlgorithm):
         self.add_scan()
         self.add_stems()
         self.add_terrain()
-        self.add_stage(diameter.STAGE)
-        self.add_sink("OUTPUT", "Stems with DBH", Geometry.POINT_Z, fields.FITTED)
+        self.add_stage(methods.DIAMETER)
+        self.add_sink("OUTPUT", "Stems with DBH", Geometry.POINT_Z, fields.DBH_FIELDS)
         self.add_outlines()
 
     def execute(self, run: Run) -> None:
@@ -36,6 +37,6 @@ class FitDbh(ScanAlgorithm):
         given = GivenStems(run, scan.cloud, terrain)
         results = scan.work(dbh_step, scan.progress.part(0.2, 1), terrain, given.stems)
         stems, outlines = made(results.stems), made(results.outlines)
-        given.write("OUTPUT", stems, fields.FITTED)
+        given.write("OUTPUT", stems, fields.DBH_FIELDS)
         run.write_layer("OUTLINES", outlines_layer(outlines, scan.frame))
         given.summarise(stems, fields.DBH)

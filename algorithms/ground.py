@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core import ground, styles
-from ..core.layers import elevation_raster
-from ..core.results import made
-from ..core.steps import ground_step
+from ..core import methods, styles
+from ..core.engine.results import made
+from ..core.model.layers import elevation_raster
+from ..core.pipeline import ground_step
 from .support.run import Run
 from .support.scan import Scan
 from .support.scan_algorithm import ScanAlgorithm
@@ -25,7 +25,7 @@ class Ground(ScanAlgorithm):
 
     def declare(self) -> None:
         self.add_scan()
-        self.add_stage(ground.STAGE)
+        self.add_stage(methods.GROUND)
         self.add_raster_output("OUTPUT", "Terrain", "Ground elevations, in the scan's CRS.")
         self.add_cloud_output()
 

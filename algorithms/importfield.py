@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterFile
 
-from ..core import field
-from ..core.layers import Geometry
+from ..core.inventory import sheets
+from ..core.model.layers import Geometry
 from .support.base import Algorithm, Group
 from .support.parameters import tr
 from .support.points import add_point, read_point
@@ -44,10 +44,10 @@ class ImportField(Algorithm):
             "Where distances, or plot coordinates, start from. Empty: the sheet's own centre "
             "columns, or else 0, 0.",
         )
-        self.add_options(field.OPTIONS)
-        self.add_sink("OUTPUT", "Field trees", Geometry.POINT, field.FIELDS)
+        self.add_options(sheets.OPTIONS)
+        self.add_sink("OUTPUT", "Field trees", Geometry.POINT, sheets.FIELDS)
 
     def execute(self, run: Run) -> None:
         centre, crs = read_point(run, "CENTRE", run.crs())
-        trees = field.import_field(run.text("INPUT"), run.settings, run.progress, crs, centre)
+        trees = sheets.import_field(run.text("INPUT"), run.settings, run.progress, crs, centre)
         run.write_layer("OUTPUT", trees)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from qgis.core import QgsProcessingParameterFile
 
-from ..core.dependencies import OPTIONAL
 from ..core.errors import InputError, MissingDependencyError
-from ..core.installer import install
 from ..core.options import Option
 from ..core.progress import Progress
+from ..core.system.dependencies import OPTIONAL
+from ..core.system.installer import install
 from .support.base import Algorithm, Group
 from .support.packages import packages_folder, use_packages
 from .support.parameters import tr

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from ..core import fields, pipeline, styles
-from ..core.assess import assess
-from ..core.layers import Geometry
-from ..core.mapped import MappedScan
+from ..core import pipeline, styles
+from ..core.api import MappedScan
+from ..core.inventory.accuracy import assess
+from ..core.model import fields
+from ..core.model.layers import Geometry
 from ..core.options import MIN_DBH
 from ..core.report import write_map_report
 from .support.base import Group
@@ -69,7 +70,9 @@ class MapStems(ScanAlgorithm):
                 stem_map.unclipped, reference, scan.frame, run.settings, done, plots
             )
             set_numbers(run, assessment.numbers())
-        scan.write_labelled(stem_map.terrain, stem_map.stems, stem_map.canopy, stem_map.settings)
+        scan.write_labelled(
+            stem_map.terrain, stem_map.stems, stem_map.traces, stem_map.canopy, stem_map.settings
+        )
         mapped = MappedScan(stem_map, assessment)
         run.write_layer("OUTPUT", mapped.trees)
         run.write_layer("CURVES", mapped.curves)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..core.assess.point_labels import OPTIONS
-from ..core.assess.points import NUMBERS, PER_STEM, assess_points
-from ..core.layers import Geometry
+from ..core.inventory.accuracy.point_labels import OPTIONS
+from ..core.inventory.accuracy.points import NUMBERS, PER_STEM, assess_points
+from ..core.model.layers import Geometry
 from ..core.report.markup import number, percent
 from .support.base import Algorithm, Group
 from .support.parameters import tr

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.frame import Frame
-from ..core.layers import Geometry, table_layer
-from ..core.records import Stems
-from ..core.stand.metrics import CLASS_FIELDS, FIELDS, OPTIONS, stand_metrics
-from ..core.stand.occlusion import SCANNER_HEIGHT
-from ..core.stand.sight import Sight, sight_of_scan, sight_past_stems
+from ..core.inventory.stand.metrics import CLASS_FIELDS, FIELDS, OPTIONS, stand_metrics
+from ..core.inventory.stand.occlusion import SCANNER_HEIGHT
+from ..core.inventory.stand.sight import Sight, sight_of_scan, sight_past_stems
+from ..core.model.frame import Frame
+from ..core.model.layers import Geometry, table_layer
+from ..core.model.stems import Stems
 from .support.base import Algorithm, Group
 from .support.features import on_shapes_of
 from .support.metric_frame import metric_frame

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from ..core import curve, fields
-from ..core.layers import Geometry, curves_layer
-from ..core.results import made
-from ..core.steps import curve_step
+from ..core import methods
+from ..core.engine.results import made
+from ..core.model import fields
+from ..core.model.layers import Geometry, curves_layer
+from ..core.pipeline import curve_step
 from .support.run import Run
 from .support.scan import Scan
 from .support.scan_algorithm import ScanAlgorithm
@@ -27,8 +28,8 @@ class StemCurves(ScanAlgorithm):
         self.add_scan()
         self.add_stems()
         self.add_terrain()
-        self.add_stage(curve.STAGE)
-        self.add_sink("OUTPUT", "Stems with volume", Geometry.POINT_Z, fields.CURVED)
+        self.add_stage(methods.CURVE)
+        self.add_sink("OUTPUT", "Stems with volume", Geometry.POINT_Z, fields.CURVE_FIELDS)
         self.add_curves()
         self.add_cloud_output()
 
@@ -38,7 +39,7 @@ class StemCurves(ScanAlgorithm):
         given = GivenStems(run, scan.cloud, terrain)
         results = scan.work(curve_step, scan.progress.part(0.2, 1), terrain, given.stems)
         stems, curves = made(results.stems), made(results.curves)
-        scan.write_labelled(terrain, stems)
-        given.write("OUTPUT", stems, fields.CURVED)
+        scan.write_labelled(terrain, stems, results.traces)
+        given.write("OUTPUT", stems, fields.CURVE_FIELDS)
         run.write_layer("CURVES", curves_layer(curves, scan.frame))
         given.summarise(stems, fields.VOLUME)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from ..core import fields, height, styles
-from ..core.layers import Geometry, crowns_layer, elevation_raster, height_raster, tops_layer
-from ..core.results import made
-from ..core.steps import height_step
+from ..core import methods, styles
+from ..core.engine.results import made
+from ..core.model import fields
+from ..core.model.layers import Geometry, crowns_layer, elevation_raster, height_raster, tops_layer
+from ..core.pipeline import height_step
 from .support.run import Run
 from .support.scan import Scan
 from .support.scan_algorithm import ScanAlgorithm
@@ -27,8 +28,8 @@ class TreeHeights(ScanAlgorithm):
         self.add_scan()
         self.add_stems()
         self.add_terrain()
-        self.add_stage(height.STAGE)
-        self.add_sink("OUTPUT", "Stems with height", Geometry.POINT_Z, fields.TOPPED)
+        self.add_stage(methods.HEIGHT)
+        self.add_sink("OUTPUT", "Stems with height", Geometry.POINT_Z, fields.HEIGHT_FIELDS)
         self.add_crowns()
         self.add_sink(
             "TOPS", "Tree tops", Geometry.POINT_Z, fields.TOPS, optional=True, by_default=False
@@ -44,7 +45,7 @@ class TreeHeights(ScanAlgorithm):
         given = GivenStems(run, scan.cloud, terrain)
         results = scan.work(height_step, scan.progress.part(0.2, 1), terrain, given.stems)
         stems, canopy = made(results.stems), made(results.canopy)
-        given.write("OUTPUT", stems, fields.TOPPED)
+        given.write("OUTPUT", stems, fields.HEIGHT_FIELDS)
         run.write_layer("CROWNS", crowns_layer(canopy.crowns, scan.frame))
         run.write_layer("TOPS", tops_layer(stems, canopy, scan.frame))
         run.write_raster("DSM", elevation_raster(canopy.dsm, scan.frame), styles.SURFACE)

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from stemmap.core import pipeline
-from stemmap.core.arrays import Array
-from stemmap.core.cloud import Cloud
-from stemmap.core.diameter import fit_dbh
+from stemmap.core.engine.results import Results
+from stemmap.core.geometry.arrays import Array
+from stemmap.core.geometry.plane import as_complex
+from stemmap.core.model.cloud import Cloud
+from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
-from stemmap.core.plane import as_complex
 from stemmap.core.progress import Progress
 from stemmap.core.read import read_cloud
-from stemmap.core.records import Stems
 from stemmap.core.tracing.trace import Trace
 
 LEAST_ARC_DEG, LEAST_DBH_CM = 250, 8
@@ -41,17 +41,17 @@ def seen_from(cloud: Cloud, traces: Sequence[Trace], side: complex) -> Cloud:
 def remeasured(path: Path) -> Iterator[Array]:
     """For each side, rows of the DBH's change and its standard error, and whether it is good."""
     whole = pipeline.map_cloud(read_cloud([path]), Settings(), Progress())
-    traces = whole.stems.tracing.rows()
+    traces = [whole.traces[tree] for tree in whole.stems.tree_id]
     all_round = [t.arc_deg[1:5].mean() >= LEAST_ARC_DEG and t.seen[t.breast] for t in traces]
     stems = whole.stems.select(all_round & (whole.stems.column("dbh_cm") > LEAST_DBH_CM))
     for side in SIDES:
-        cloud = seen_from(whole.cloud, stems.tracing.rows(), side)
+        cloud = seen_from(whole.cloud, [whole.traces[tree] for tree in stems.tree_id], side)
         places = Stems(stems.tree_id, stems.xyz)
-        half, _ = fit_dbh(cloud, whole.terrain, places, Settings(), Progress())
+        half = pipeline.dbh_step(
+            cloud, Results(whole.terrain, places), Settings(), Progress()
+        ).stems
         change_cm = half.column("dbh_cm") - stems.column("dbh_cm")
-        yield np.column_stack(
-            [change_cm, half.column("dbh_se_cm"), half.values["quality"] == "good"]
-        )
+        yield np.column_stack([change_cm, half.column("dbh_se_cm"), half.quality == "good"])
 
 
 def table_row(name: str, cases: Array) -> str:

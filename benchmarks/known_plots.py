@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from stemmap.core import demo
-from stemmap.core.arrays import Array
-from stemmap.core.cloud import Cloud
 from stemmap.core.demo.stand import ground_z
 from stemmap.core.errors import InputError
-from stemmap.core.frame import Frame
+from stemmap.core.geometry.arrays import Array
+from stemmap.core.model.cloud import Cloud
+from stemmap.core.model.curves import Curves
+from stemmap.core.model.frame import Frame
+from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.read import cloud_from_points, read_cloud
 from stemmap.core.read.las import LasFile, coordinates
-from stemmap.core.records import Curves, Stems
 
 GROUND_KIND, STEM_KIND = 0, 1
 

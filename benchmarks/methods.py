@@ -13,7 +13,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import cached_property
 from multiprocessing import get_context
 from pathlib import Path
@@ -22,19 +21,21 @@ from typing import Any
 import numpy as np
 from known_plots import KnownPlot, demo_plot, read_plot
 
-from stemmap.core import curve, detect, diameter, ground, height, pipeline
-from stemmap.core.arrays import ratio
-from stemmap.core.assess import Assessment, assess
-from stemmap.core.assess.measures import Errors
-from stemmap.core.assess.surfaces import with_curves
+from stemmap.core import methods, pipeline
+from stemmap.core.engine.results import Results
 from stemmap.core.errors import StemMapError
-from stemmap.core.grid import Grid
-from stemmap.core.labels import label_points
+from stemmap.core.geometry.arrays import ratio
+from stemmap.core.inventory.accuracy import Assessment, assess
+from stemmap.core.inventory.accuracy.curve_and_terrain_errors import with_curves
+from stemmap.core.inventory.accuracy.measures import Errors
+from stemmap.core.model.curves import Curves
+from stemmap.core.model.grid import Grid
+from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
+from stemmap.core.papers.presets import PRESET, with_preset
 from stemmap.core.progress import Progress
-from stemmap.core.published.presets import PRESET
-from stemmap.core.records import Curves, Stems
-from stemmap.core.threads import batches
+from stemmap.core.system.threads import batches
+from stemmap.core.write.point_labels import label_points
 
 Row = dict[str, str]
 CHOICES = dict(
@@ -66,12 +67,6 @@ def measured(work: Callable[..., Any], *inputs: Any) -> tuple[Any, float, float,
     return result, *seconds, int(peak[1]) * 1024 / 1e9 if peak else np.nan
 
 
-def whole_map(*inputs: Any) -> tuple[Stems, Curves]:
-    """The parts of a map that are scored."""
-    stem_map = pipeline.map_cloud(*inputs)
-    return stem_map.stems, stem_map.curves
-
-
 def shown(value: float, decimals: int) -> str:
     """A table's cell; empty if unknown."""
     return f"{round(value, decimals) + 0:.{decimals}f}" if np.isfinite(value) else ""
@@ -86,27 +81,29 @@ class Comparison:
     @cached_property
     def terrain(self) -> Grid:
         """The default method's."""
-        return ground.model_ground(self.plot.cloud, Settings(), Progress())
+        return methods.model_ground(self.plot.cloud, Settings(), Progress())
 
     @cached_property
     def positions(self) -> Stems:
         """The default detection's, with nothing else that it learnt."""
-        stems = detect.detect_stems(self.plot.cloud, self.terrain, Settings(), Progress())
+        stems = pipeline.detect_step(
+            self.plot.cloud, Results(self.terrain), Settings(), Progress()
+        ).stems
         return Stems(stems.tree_id, stems.xyz)
 
     def row(self, table: str, method: str) -> Row:
         """One method's figures."""
-        work, inputs, score = {
-            "ground": (ground.model_ground, (), self._terrain_figures),
-            "detection": (detect.detect_stems, ("terrain",), self._detection_figures),
-            "dbh": (diameter.fit_dbh, ("terrain", "positions"), self._dbh_figures),
-            "curve": (curve.measure_curves, ("terrain", "positions"), self._curve_figures),
-            "height": (height.measure_heights, ("terrain", "positions"), self._height_figures),
-            "workflow": (whole_map, (), self._map_figures),
+        work, needs, score = {
+            "ground": (pipeline.ground_step, (), self._terrain_figures),
+            "detection": (pipeline.detect_step, ("terrain",), self._detection_figures),
+            "dbh": (pipeline.dbh_step, ("terrain", "positions"), self._dbh_figures),
+            "curve": (pipeline.curve_step, ("terrain", "positions"), self._curve_figures),
+            "height": (pipeline.height_step, ("terrain", "positions"), self._height_figures),
+            "workflow": (pipeline.map_step, (), self._map_figures),
         }[table]
         settings = Settings(pipeline.OPTIONS, {CHOICES[table].name: method})
-        # A copy has nothing that an earlier method left in it.
-        given = [replace(self.plot.cloud), *(getattr(self, name) for name in inputs), settings]
+        settings = with_preset(settings, pipeline.STAGES, Progress())
+        given = self.plot.cloud, Results(*(getattr(self, name) for name in needs)), settings
         row = {table.upper() if table == "dbh" else table.title(): f"`{method}`"}
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             try:
@@ -131,46 +128,48 @@ class Comparison:
         numbers = assessment.numbers()
         return {title: shown(numbers[key], places) for key, (title, places) in columns.items()}
 
-    def _terrain_figures(self, terrain: Grid) -> Row:
+    def _terrain_figures(self, result: Results) -> Row:
         if (true := self.plot.terrain_xyz) is None:
             return {}
-        errors = Errors.of(100 * terrain.at(true), 100 * true[:, 2])
+        errors = Errors.of(100 * result.terrain.at(true), 100 * true[:, 2])
         return {
             "RMSE, cm": shown(errors.rmse, 1),
             "Mean distance, cm": shown(errors.mean_absolute, 1),
             "Bias, cm": shown(errors.bias, 1),
         }
 
-    def _detection_figures(self, stems: Stems) -> Row:
-        return {"Stems": str(len(stems))} | self._scores(stems, DETECTION) | self._points(stems)
+    def _detection_figures(self, result: Results) -> Row:
+        stems = result.stems
+        return {"Stems": str(len(stems))} | self._scores(stems, DETECTION) | self._points(result)
 
-    def _points(self, stems: Stems) -> Row:
+    def _points(self, result: Results) -> Row:
+        stems, traces = result.stems, result.traces
         points, is_stem = self.plot.points, self.plot.is_stem
-        if points is None or (stems.points is None and stems.tracing is None):
+        if points is None or (stems.points is None and not traces):
             return {"Point accuracy, %": ""}
         right = sum(
-            np.sum(label_points(points[part], self.terrain, stems).is_stem == is_stem[part])
+            np.sum(label_points(points[part], self.terrain, stems, traces).is_stem == is_stem[part])
             for part in batches(len(points), 2_000_000)
         )
         return {"Point accuracy, %": shown(100 * ratio(right, len(points)), 1)}
 
-    def _dbh_figures(self, result: tuple[Stems, Any]) -> Row:
-        stems = result[0]
-        good = stems.select(stems.values["quality"] == "good")
+    def _dbh_figures(self, result: Results) -> Row:
+        stems = result.stems
+        good = stems.select(stems.quality == "good")
         of_good = self._scores(good, {"DBH_RMSE": ("RMSE of the good, cm", 1)})
         counts = _count(stems, "dbh_cm") | {"Good": str(len(good))}
         return counts | self._scores(stems, DBH) | of_good
 
-    def _curve_figures(self, result: tuple[Stems, Curves]) -> Row:
-        stems, curves = result
+    def _curve_figures(self, result: Results) -> Row:
+        stems, curves = result.stems, result.curves
         count = {"Measured": f"{len(np.unique(curves.tree_id))} of {len(stems)}"}
-        return count | self._scores(stems, CURVE, curves) | self._points(stems)
+        return count | self._scores(stems, CURVE, curves) | self._points(result)
 
-    def _height_figures(self, result: tuple[Stems, Any]) -> Row:
-        return _count(result[0], "height_m") | self._scores(result[0], HEIGHT)
+    def _height_figures(self, result: Results) -> Row:
+        return _count(result.stems, "height_m") | self._scores(result.stems, HEIGHT)
 
-    def _map_figures(self, result: tuple[Stems, Curves]) -> Row:
-        stems, curves = result
+    def _map_figures(self, result: Results) -> Row:
+        stems, curves = result.stems, result.curves
         every = DETECTION | DBH | CURVE | HEIGHT
         columns = {
             key: every[key] for key in ("MEAN_ACCURACY", "DBH_RMSE", "CURVE_RMSE", "HEIGHT_RMSE")
@@ -196,9 +195,9 @@ def report(plot: KnownPlot, only: Sequence[str] = ()) -> Iterator[str]:
     yield f"### {plot.name}\n\n{plot.cloud.point_count:,} points{trees}; {os.cpu_count()} cores.\n"
     comparison = Comparison(plot)
     for table, choice in CHOICES.items():
-        methods = [name for name in choice.choices if not only or {table, name} & set(only)]
-        if methods:
-            yield markdown([comparison.row(table, method) for method in methods])
+        names = [name for name in choice.choices if not only or {table, name} & set(only)]
+        if names:
+            yield markdown([comparison.row(table, method) for method in names])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from stemmap.core import demo, pipeline
-from stemmap.core.arrays import Array
-from stemmap.core.cloud import Cloud
 from stemmap.core.demo.points import stem_points
 from stemmap.core.demo.stand import ground_z, plant
+from stemmap.core.geometry.arrays import Array
+from stemmap.core.model.cloud import Cloud
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.read import cloud_from_points
@@ -23,7 +23,6 @@ DENSER = 20  # than the other stems' bark
 
 def mapped(cloud: Cloud) -> tuple[float, Array]:
     """The seconds that the stages take, and the diameters."""
-    cloud.memo.clear()
     start = time.perf_counter()
     stems = pipeline.map_cloud(cloud, Settings(), Progress()).stems
     return time.perf_counter() - start, stems.column("dbh_cm")

@@ -1,36 +1,151 @@
-"""Map stems from Python; the command line is this with flags."""
+"""What Python programs call, and what they get. The command line is this with flags."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import assess, field, pipeline
+from . import pipeline
+from .engine.area import MEMORY, read_area
+from .engine.workers import workers_at
 from .errors import InputError
-from .field.layers import plot_names
-from .frame import Frame
+from .gdal import has_route
 from .gdal.route import Shapes
-from .mapped import MappedScan
+from .inventory import accuracy, sheets
+from .inventory.accuracy import Assessment
+from .inventory.sheets.layers import plot_names
+from .methods import ground_layer_m
+from .model import layers
+from .model.frame import Frame
+from .model.layers import Layer, Raster
+from .model.plot_shape import area_and_centre
+from .model.plots import Plot
+from .model.stems import Stems
 from .options import Option, Settings
-from .plot_shape import area_and_centre
-from .plots import Plot
+from .pipeline import StemMap
 from .progress import Progress
 from .read.plot_file import PlotFile, rings_in
 from .read.sources import chosen_scans
-from .records import Stems
-from .tiles.area import MEMORY, read_area
-from .workers import workers_at
+from .report import write_map_report
+from .version import provenance
+from .write.drafts import all_or_none
+from .write.folder import prepare_outputs
+from .write.geopackage import write_geopackage
+from .write.geotiff import write_geotiff
+from .write.las import write_labelled
+from .write.point_labels import label_points
+from .write.table import write_csv
 
 __all__ = ["REFERENCE_OPTIONS", "MappedScan", "map_stems", "settings_for"]
 
 _MAPPING_NAMES = {option.name for option in pipeline.OPTIONS}
 REFERENCE_OPTIONS: tuple[Option[Any], ...] = tuple(
-    option for option in (*assess.OPTIONS, *field.OPTIONS) if option.name not in _MAPPING_NAMES
+    option for option in (*accuracy.OPTIONS, *sheets.OPTIONS) if option.name not in _MAPPING_NAMES
 )
+
+
+@dataclass(frozen=True, repr=False)
+class MappedScan:
+    """The results as layers and rasters: `trees["dbh_cm"]`, `trees.shapes`, `dtm.values`."""
+
+    stem_map: StemMap
+    assessment: Assessment | None = None
+
+    def __repr__(self) -> str:
+        return f"<MappedScan: {self.summary()}>"
+
+    @property
+    def trees(self) -> Layer:
+        """A row a tree, at the stem's centre at breast height."""
+        return layers.trees_layer(self.stem_map.stems, self._frame)
+
+    @property
+    def curves(self) -> Layer:
+        """A row a measured section."""
+        return layers.curves_layer(self.stem_map.curves, self._frame)
+
+    @property
+    def outlines(self) -> Layer:
+        """The cross-sections at breast height."""
+        return layers.outlines_layer(self.stem_map.outlines, self._frame)
+
+    @property
+    def crowns(self) -> Layer:
+        """The crowns, seen from above."""
+        return layers.crowns_layer(self.stem_map.canopy.crowns, self._frame)
+
+    @property
+    def dtm(self) -> Raster:
+        """The ground's elevations."""
+        return layers.elevation_raster(self.stem_map.terrain, self._frame)
+
+    @property
+    def chm(self) -> Raster:
+        """The canopy's height above the ground, in metres."""
+        return layers.height_raster(self.stem_map.canopy.chm, self._frame)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user should know before trusting the map."""
+        assessed = self.assessment.warnings if self.assessment else ()
+        return (*self.stem_map.warnings, *assessed)
+
+    def summary(self) -> str:
+        """The result in a line or two, for the log."""
+        quality = self.trees["quality"]
+        counts = [f"{np.sum(quality == word)} {word}" for word in ("good", "fair", "poor")]
+        text = f"Mapped {len(quality)} trees: {', '.join(counts)}."
+        if self.assessment:
+            text += f" Against the reference: {self.assessment.summary()}"
+        return text
+
+    def write(
+        self,
+        folder: str | Path,
+        output_cloud: str | Path | None = None,
+        progress: Progress | None = None,
+    ) -> list[Path]:
+        """Write the files of `stemmap map`, and the labelled scan if named. Gives their paths."""
+        folder, progress = Path(folder), progress or Progress()
+        cloud = Path(output_cloud) if output_cloud else None
+        paths = prepare_outputs(folder, cloud, self.stem_map.sources, progress)
+        made_by = provenance(self.stem_map.settings.values)
+        tables = [self.trees, self.curves, self.outlines, self.crowns]
+        with all_or_none() as drafts:
+            if cloud:
+                self._write_labelled(drafts.of(cloud), made_by, progress)
+            if has_route():
+                write_geopackage(drafts.of(folder / "stemmap.gpkg"), tables, made_by)
+                write_geotiff(drafts.of(folder / "dtm.tif"), self.dtm, made_by)
+                write_geotiff(drafts.of(folder / "chm.tif"), self.chm, made_by)
+            for layer in tables:
+                if (path := folder / f"{layer.name}.csv") in paths:
+                    write_csv(drafts.of(path), layer)
+            write_map_report(drafts.of(folder / "report.html"), self.stem_map, self.assessment)
+        return paths
+
+    def _write_labelled(self, path: Path, made_by: str, progress: Progress) -> None:
+        """Copy the scan, with each point's height, class and tree."""
+        stem_map = self.stem_map
+        label = partial(
+            label_points,
+            terrain=stem_map.terrain,
+            stems=stem_map.stems,
+            traces=stem_map.traces,
+            canopy=stem_map.canopy,
+            ground_m=ground_layer_m(stem_map.settings),
+        )
+        write_labelled(path, stem_map.sources, self._frame, label, made_by, progress)
+
+    @property
+    def _frame(self) -> Frame:
+        return self.stem_map.cloud.frame
 
 
 def map_stems(
@@ -66,7 +181,7 @@ def map_stems(
     assessment = None
     if trees is not None:
         done = progress.part(1, 1)
-        assessment = assess.assess(stem_map.unclipped, trees, frame, settings, done, within)
+        assessment = accuracy.assess(stem_map.unclipped, trees, frame, settings, done, within)
     return MappedScan(stem_map, assessment)
 
 
@@ -87,7 +202,7 @@ def _plots(polygons: Shapes, frame: Frame) -> list[Plot]:
 def _reference_trees(
     path: str | Path, frame: Frame, settings: Settings, progress: Progress
 ) -> Stems:
-    sheet = field.import_field(path, settings, progress, frame.crs_wkt)
+    sheet = sheets.import_field(path, settings, progress, frame.crs_wkt)
     xy_m = frame.to_local(np.asarray(sheet.shapes))
     trees = Stems(
         np.asarray(sheet.columns["tree_id"]),

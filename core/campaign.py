@@ -14,19 +14,19 @@ from typing import Any
 import numpy as np
 
 from .api import MappedScan, map_stems, settings_for
+from .engine.area import MEMORY
+from .engine.fingerprints import CODE_DIGEST, scan_digests
+from .engine.workers import workers_at
 from .errors import CancelledError, InputError, StemMapError
-from .fields import Field
-from .fingerprints import CODE_DIGEST, scan_digests
-from .layers import Layer, table_layer
-from .mapped import output_paths, prepare_outputs
+from .model.fields import Field
+from .model.layers import Layer, table_layer
 from .progress import Progress
 from .read.plot_file import PlotFile
 from .read.sources import chosen_scans
-from .tiles.area import MEMORY
 from .version import VERSION
-from .workers import workers_at
+from .write.folder import output_paths, prepare_outputs
 from .write.las import check_cloud_name
-from .write.safely import check_outputs, staged
+from .write.output_checks import check_outputs, staged
 from .write.table import write_csv
 
 SUMMARY_FILE = "summary.csv"

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar, cast
 from .errors import InputError
 
 Value = TypeVar("Value", float, int, bool, str)
-Run = TypeVar("Run")
+Run = TypeVar("Run", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,16 @@ class Settings:
 
 @dataclass(frozen=True)
 class Method(Generic[Run]):
-    """One way to carry out a stage, with the options that only it reads."""
+    """One way to carry out a stage, with the options that only it reads.
+
+    With `needs_tracing`, the stems are traced first, and its scene holds the result.
+    """
 
     name: str
     summary: str
     run: Run
     options: tuple[Option[Any], ...] = ()
+    needs_tracing: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,36 @@
-"""All stages in order, on one read of the cloud."""
+"""The stages as the steps that the engine runs, one at a time or all in order."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import curve, detect, diameter, ground, height
-from .cloud import Cloud
-from .frame import Frame
-from .grid import Grid
-from .options import Option, Settings
-from .plots import Plot, plot_ids
+from . import methods
+from .engine.area import READING_OPTIONS, Area
+from .engine.results import Results, made, of_trees
+from .engine.workers import Workers
+from .methods import CURVE, DETECTION, DIAMETER, HEIGHT, STAGES
+from .model.canopy import Canopy
+from .model.cloud import Cloud
+from .model.curves import Curves
+from .model.frame import Frame
+from .model.grid import Grid
+from .model.plots import Plot, plot_ids
+from .model.polygons import Polygons
+from .model.stems import Stems
+from .options import BREAST_HEIGHT, MIN_DBH, Option, Settings, Stage
+from .papers.presets import PRESET, with_preset
 from .progress import Progress
-from .published.presets import PRESET, with_preset
-from .records import Canopy, Curves, Polygons, Stems
-from .results import Results, made, of_trees
-from .steps import map_step
-from .tiles.area import READING_OPTIONS, Area
-from .workers import Workers
+from .stages.scene import Scene
+from .tracing.matching import match_stems
+from .tracing.result import TracingSettings
+from .tracing.trace import Trace
+from .tracing.tracer import trace_stems
 
-STAGES = (ground.STAGE, detect.STAGE, diameter.STAGE, curve.STAGE, height.STAGE)
 OPTIONS: tuple[Option[Any], ...] = tuple(
     # The choices of method come before the many settings of single methods.
     dict.fromkeys(
@@ -43,6 +50,7 @@ class StemMap:
 
     Of a tiled area, `cloud` is an overview, in full detail only around the most doubtful stems.
     `unclipped` also has the stems outside the plots, which may be the match of a tree within.
+    `traces` has the fitted stems by `tree_id`, where a default method has traced them.
     """
 
     cloud: Cloud
@@ -55,6 +63,7 @@ class StemMap:
     sources: tuple[Path, ...]
     warnings: tuple[str, ...]
     unclipped: Stems
+    traces: Mapping[int, Trace]
 
 
 def settings_used(settings: Settings) -> Settings:
@@ -91,20 +100,21 @@ def map_area(
     unclipped = made(results.stems)
     if plots:
         results = _within(results, plots, area.cloud.frame, progress)
-    terrain, stems, outlines, curves, canopy = vars(results).values()
+    stems = made(results.stems)
     shown = stems.select(stems.most_doubtful())
     reach_m = 0.6 + np.nan_to_num(shown.column("dbh_cm")) / 80
     return StemMap(
-        area.detailed(shown.xyz[:, :2], reach_m),
-        terrain,
-        stems,
-        outlines,
-        curves,
-        canopy,
-        settings_used(settings),
-        tuple(map(Path, sources)),
-        tuple(progress.warnings),
-        unclipped,
+        cloud=area.detailed(shown.xyz[:, :2], reach_m),
+        terrain=made(results.terrain),
+        stems=stems,
+        outlines=made(results.outlines),
+        curves=made(results.curves),
+        canopy=made(results.canopy),
+        settings=settings_used(settings),
+        sources=tuple(map(Path, sources)),
+        warnings=tuple(progress.warnings),
+        unclipped=unclipped,
+        traces=results.traces,
     )
 
 
@@ -116,3 +126,98 @@ def _within(results: Results, plots: Sequence[Plot], frame: Frame, progress: Pro
         progress.warn("No stem lies within the plots. Check their position and CRS (PLOTS).")
     stems = stems.with_values(plot_id=ids)
     return of_trees(replace(results, stems=stems), inside, stems.tree_id[inside])
+
+
+def ground_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
+    """Gives the terrain."""
+    return Results(terrain=methods.model_ground(cloud, settings, progress))
+
+
+def detect_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
+    """Gives the stems."""
+    if given.terrain is None:
+        return Results(stems=methods.detect_stems(cloud, settings, progress))
+    traced, progress = _traced(cloud, given, [DETECTION], settings, progress)
+    stems = methods.detect_stems(traced, settings, progress)
+    scene = _matched(traced, stems, DETECTION, settings, progress.part(1, 1))
+    return Results(stems=stems, tracing=traced.tracing, traces=scene.traces_of(stems))
+
+
+def dbh_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
+    """Gives the stems and their outlines."""
+    scene, known, progress = _prepared(cloud, given, DIAMETER, settings, progress)
+    stems, outlines = methods.fit_dbh(scene, made(given.stems), settings, progress)
+    return replace(known, stems=stems, outlines=outlines)
+
+
+def curve_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
+    """Gives the stems and their curves."""
+    scene, known, progress = _prepared(cloud, given, CURVE, settings, progress)
+    stems, curves = methods.measure_curves(scene, made(given.stems), settings, progress)
+    return replace(known, stems=stems, curves=curves)
+
+
+def height_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
+    """Gives the stems and the canopy."""
+    scene, known, progress = _prepared(cloud, given, HEIGHT, settings, progress)
+    stems, canopy = methods.measure_heights(scene, made(given.stems), settings, progress)
+    return replace(known, stems=stems, canopy=canopy)
+
+
+def map_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
+    """Gives everything."""
+    terrain = methods.model_ground(cloud, settings, progress.part(0, 0.1))
+    given = replace(given, terrain=terrain)
+    traced, progress = _traced(cloud, given, STAGES, settings, progress.part(0.1, 1))
+    stems = methods.detect_stems(traced, settings, progress.part(0, 0.3))
+    scene = _matched(traced, stems, DETECTION, settings, progress.hidden())
+    scene = _matched(scene, stems, DIAMETER, settings, progress.hidden())
+    stems, outlines = methods.fit_dbh(scene, stems, settings, progress.part(0.3, 0.4))
+    stems = stems.select(~(stems.column("dbh_cm") < settings[MIN_DBH]))
+    scene = _matched(scene, stems, CURVE, settings, progress.hidden())
+    stems, curves = methods.measure_curves(scene, stems, settings, progress.part(0.4, 0.5))
+    scene = _matched(scene, stems, HEIGHT, settings, progress.hidden())
+    stems, canopy = methods.measure_heights(scene, stems, settings, progress.part(0.5, 1))
+    outlines = outlines.of_trees(stems.tree_id)
+    return Results(terrain, stems, outlines, curves, canopy, traced.tracing, scene.traces_of(stems))
+
+
+def _traced(
+    cloud: Cloud,
+    given: Results,
+    stages: Sequence[Stage[Any]],
+    settings: Settings,
+    progress: Progress,
+) -> tuple[Scene, Progress]:
+    """The scene, traced if a stage's method needs that, and what is left of `progress`.
+
+    A tracing that is given is used only if it was made with the same settings.
+    """
+    terrain, tracing = made(given.terrain), given.tracing
+    if not any(stage.method(settings).needs_tracing for stage in stages):
+        return Scene(cloud, terrain), progress
+    if not tracing or tracing.settings != TracingSettings.of(terrain, settings[BREAST_HEIGHT]):
+        tracing = trace_stems(cloud, terrain, settings[BREAST_HEIGHT], progress.part(0, 0.7))
+        progress = progress.part(0.7, 1)
+    progress.info(f"Points scatter about the clearest stems by {tracing.noise_m * 1000:.0f} mm.")
+    return Scene(cloud, terrain, tracing), progress
+
+
+def _matched(
+    scene: Scene, stems: Stems, stage: Stage[Any], settings: Settings, progress: Progress
+) -> Scene:
+    """The scene with each stem's trace, if the stage needs them and no earlier one did."""
+    if scene.trace_of_tree is not None or not stage.method(settings).needs_tracing:
+        return scene
+    tracing, trace_of_tree = match_stems(scene.cloud, scene.terrain, scene.traced, stems, progress)
+    return replace(scene, tracing=tracing, trace_of_tree=trace_of_tree)
+
+
+def _prepared(
+    cloud: Cloud, given: Results, stage: Stage[Any], settings: Settings, progress: Progress
+) -> tuple[Scene, Results, Progress]:
+    """For a stage that measures given stems: its scene, the tracing's results, and its progress."""
+    stems = made(given.stems)
+    traced, progress = _traced(cloud, given, [stage], settings, progress)
+    scene = _matched(traced, stems, stage, settings, progress.hidden())
+    return scene, Results(tracing=traced.tracing, traces=scene.traces_of(stems)), progress

@@ -32,7 +32,7 @@ class StemMapPlugin:
             self._tell(obstacle)
             return
         # Not at the top: these import what `_obstacle` looks for.
-        from ..algorithms.support.handover import profile_handover
+        from ..algorithms.support.disk_cache import profile_cache
         from ..algorithms.support.packages import packages_folder, use_packages
         from .bundled import BUNDLED, use_bundled_laspy
         from .provider import StemMapProvider
@@ -40,7 +40,7 @@ class StemMapPlugin:
         self._import_paths = {str(BUNDLED), str(packages_folder())}
         use_packages()
         use_bundled_laspy()
-        profile_handover().tidy()
+        profile_cache().tidy()
         if self._translator.load(
             QLocale(QgsApplication.locale()), "stemmap", "_", str(TRANSLATIONS)
         ):
@@ -54,7 +54,7 @@ class StemMapPlugin:
 
     def unload(self) -> None:
         if self._provider is not None:
-            from ..core.recent import forget
+            from ..core.engine.scan_cache import forget
 
             QgsApplication.processingRegistry().removeProvider("stemmap")
             forget()

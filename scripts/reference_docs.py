@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
-from stemmap.core.fields import Fields
+from stemmap.core.model.fields import Fields
 from stemmap.provider.provider import algorithm_classes
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "algorithms.md"

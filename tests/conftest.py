@@ -15,7 +15,8 @@ from qgis.core import (
 import stemmap
 from build_zip import build_zip
 from scans import CORNER, save_scan
-from stemmap.core import demo, field
+from stemmap.core import demo
+from stemmap.core.inventory import sheets
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.write.geopackage import write_geopackage
@@ -123,7 +124,7 @@ def read(tmp_path, log):
             path = tmp_path / "sheet.csv"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         progress = Progress(info=log.append, on_warning=lambda text: log.append(f"Warning: {text}"))
-        return field.import_field(path, Settings(field.OPTIONS, given), progress, crs, centre)
+        return sheets.import_field(path, Settings(sheets.OPTIONS, given), progress, crs, centre)
 
     return read
 

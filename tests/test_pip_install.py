@@ -13,9 +13,9 @@ from qgis.core import QgsVectorLayer
 from environments import plain_environment
 from scans import columns, save_scan, slope_points
 from stemmap import cli
-from stemmap.core.fields import PLOT_ID, TREE_ID
-from stemmap.core.layers import Geometry, Layer
-from stemmap.core.projection import parse_crs, reprojected
+from stemmap.core.model.fields import PLOT_ID, TREE_ID
+from stemmap.core.model.layers import Geometry, Layer
+from stemmap.core.system.projection import parse_crs, reprojected
 from stemmap.core.write.geopackage import write_geopackage
 
 LAYERS = ("trees", "stem_curves", "stem_outlines", "crowns")

@@ -18,11 +18,11 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import StemMapError
-from ...core.fields import Fields
-from ...core.layers import Geometry
+from ...core.model.fields import Fields
+from ...core.model.layers import Geometry
 from ...core.options import Option
 from ...core.progress import Progress
-from ...core.write.together import all_or_none
+from ...core.write.drafts import all_or_none
 from .features import lasting_crss
 from .loading import Conclusion
 from .parameters import ADVANCED, SOURCE_TYPES, GeoTiffDestination, option_parameter, tr

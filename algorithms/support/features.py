@@ -24,9 +24,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from ...core.errors import InputError
-from ...core.fields import Field
-from ...core.layers import Geometry, Layer
-from ...core.projection import parse_crs, states_a_crs
+from ...core.model.fields import Field
+from ...core.model.layers import Geometry, Layer
+from ...core.system.projection import parse_crs, states_a_crs
 
 WKB_TYPES = {
     Geometry.NONE: QgsWkbTypes.Type.NoGeometry,

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.frame import Frame
-from ...core.projection import parse_crs
+from ...core.geometry.arrays import Array
+from ...core.model.frame import Frame
 from ...core.read.crs import frame_at
+from ...core.system.projection import parse_crs
 from .features import crs_wkt, features_in
 from .run import Run
 

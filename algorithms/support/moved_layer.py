@@ -9,10 +9,10 @@ import numpy as np
 from qgis.core import QgsFeature, QgsFields
 from qgis.PyQt.QtGui import QTransform
 
-from ...core import fields
 from ...core.align.transform import Transform
-from ...core.assess.provenance import ALIGNED_TO
-from ...core.fields import SHAPEFILE_NAME_LENGTH
+from ...core.inventory.accuracy.provenance import ALIGNED_TO
+from ...core.model import fields
+from ...core.model.fields import SHAPEFILE_NAME_LENGTH
 from ...core.progress import Progress
 from .features import Features, as_number, crs_wkt, features_in, plain, qgs_field
 from .run import Run

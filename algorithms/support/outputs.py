@@ -15,14 +15,14 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...core.databases import is_geopackage
 from ...core.errors import OutputError
 from ...core.gdal.bindings import store_style
 from ...core.progress import Progress
 from ...core.styles import Style, vector_style
+from ...core.system.databases import is_geopackage
+from ...core.write.drafts import Drafts
 from ...core.write.faults import faults_named
 from ...core.write.geotiff import check_geotiff_name
-from ...core.write.together import Drafts
 from .features import Features, qgs_crs
 from .loading import Conclusion, style_on_load
 from .open_layers import OpenLayers

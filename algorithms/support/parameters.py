@@ -15,7 +15,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
-from ...core.layers import Geometry
+from ...core.model.layers import Geometry
 from ...core.options import Option
 
 CONTEXT = "StemMap"

@@ -11,7 +11,7 @@ from qgis.core import QgsDataSourceUri, QgsProviderRegistry
 
 from ...core.errors import OutputError
 from ...core.progress import Progress
-from ...core.write.safely import check_outputs, recover_results, same_file, with_members
+from ...core.write.output_checks import check_outputs, recover_results, same_file, with_members
 
 
 @dataclass(frozen=True)

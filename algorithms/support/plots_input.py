@@ -6,8 +6,8 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ...core.errors import InputError
-from ...core.field.layers import plot_names
-from ...core.plots import Plot
+from ...core.inventory.sheets.layers import plot_names
+from ...core.model.plots import Plot
 from .features import features_in, plain
 from .run import Run
 

@@ -6,11 +6,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...core import assess
-from ...core.assess.assessment import NUMBERS
-from ...core.field.options import SIZE_OPTIONS
-from ...core.frame import Frame
-from ...core.records import Stems
+from ...core.inventory import accuracy
+from ...core.inventory.accuracy.assessment import NUMBERS
+from ...core.inventory.sheets.options import SIZE_OPTIONS
+from ...core.model.frame import Frame
+from ...core.model.stems import Stems
 from .base import Algorithm
 from .run import Run
 from .tree_lists import read_trees
@@ -27,7 +27,7 @@ REFERENCE_OPTIONS = tuple(
 
 def declare_assessment(algorithm: Algorithm) -> None:
     """Add the options of an assessment that the algorithm lacks, and the number outputs."""
-    options = (*assess.OPTIONS, *REFERENCE_OPTIONS)
+    options = (*accuracy.OPTIONS, *REFERENCE_OPTIONS)
     algorithm.add_options([option for option in options if option.name not in algorithm.options])
     for key, label in NUMBERS.items():
         algorithm.add_number_output(key, label)

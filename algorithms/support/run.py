@@ -13,13 +13,13 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.layers import Layer, Raster
+from ...core.model.layers import Layer, Raster
 from ...core.options import Settings
 from ...core.progress import Progress
 from ...core.styles import Style
 from ...core.version import provenance
+from ...core.write.drafts import Drafts
 from ...core.write.geotiff import write_geotiff
-from ...core.write.together import Drafts
 from .features import Features, crs_wkt, layer_features, plain
 from .outputs import Outputs
 from .parameters import option_value

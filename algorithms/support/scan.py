@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
-from ...core import ground
-from ...core.grid import Grid
-from ...core.labels import label_points
+from ...core import methods
+from ...core.engine.area import Step
+from ...core.engine.results import Results, made
+from ...core.engine.scan_cache import read_or_recall
+from ...core.model.canopy import Canopy
+from ...core.model.grid import Grid
+from ...core.model.stems import Stems
 from ...core.options import Settings
+from ...core.pipeline import ground_step
 from ...core.progress import Progress
 from ...core.read.raster import read_terrain
-from ...core.recent import read_or_recall
-from ...core.records import Canopy, Stems
-from ...core.results import Results, made
-from ...core.steps import ground_step
-from ...core.tiles.area import Step
+from ...core.tracing.trace import Trace
 from ...core.write.las import check_cloud_name, write_labelled
-from .handover import needed_handover
+from ...core.write.point_labels import label_points
+from .disk_cache import needed_disk_cache
 from .raster_input import raster_file
 from .run import Run
 from .scan_input import ScanInput, scan_input
@@ -33,16 +36,16 @@ class Scan:
         if self._labelled:
             check_cloud_name(self._labelled)
         measuring = run.progress.part(0, 0.6 if self._labelled else 0.98)
-        self._handover = needed_handover()
+        self._disk_cache = needed_disk_cache()
         self._reading = read_or_recall(
             [self.input.path],
             run.crs() or self.input.crs_wkt,
             run.settings,
             measuring.part(0, 0.3),
-            self._handover,
+            self._disk_cache,
         )
-        if self._handover and not run.algorithm.HAS_NEXT_STAGE:
-            self._handover.drop(self._reading.recipe)
+        if self._disk_cache and not run.algorithm.HAS_NEXT_STAGE:
+            self._disk_cache.drop(self._reading.recipe)
         self.area = self._reading.area
         self.cloud, self.frame = self.area.cloud, self.area.cloud.frame
         self.progress: Progress = measuring.part(0.3, 1)
@@ -55,9 +58,9 @@ class Scan:
         stems: Stems | None = None,
     ) -> Results:
         """Run a stage with the run's settings, in tiles if the scan needs them."""
-        results = self.area.run(step, Results(terrain, stems), self._run.settings, progress)
-        if self._handover and self._run.algorithm.HAS_NEXT_STAGE:
-            self._handover.leave(self._reading)
+        results = self._reading.run(step, Results(terrain, stems), self._run.settings, progress)
+        if self._disk_cache and self._run.algorithm.HAS_NEXT_STAGE:
+            self._disk_cache.leave(self._reading)
         return results
 
     def terrain(self, progress: Progress) -> Grid:
@@ -71,6 +74,7 @@ class Scan:
         self,
         terrain: Grid,
         stems: Stems | None = None,
+        traces: Mapping[int, Trace] | None = None,
         canopy: Canopy | None = None,
         settings: Settings | None = None,
     ) -> None:
@@ -79,13 +83,18 @@ class Scan:
         `settings` are those that made the terrain, where they are not the run's own.
         """
         if self._labelled:
-            ground_m = ground.ground_layer_m(settings or self._run.settings)
+            ground_m = methods.ground_layer_m(settings or self._run.settings)
             write_labelled(
                 self._labelled,
                 [self.input.path],
                 self.frame,
                 partial(
-                    label_points, terrain=terrain, stems=stems, canopy=canopy, ground_m=ground_m
+                    label_points,
+                    terrain=terrain,
+                    stems=stems,
+                    traces=traces,
+                    canopy=canopy,
+                    ground_m=ground_m,
                 ),
                 self._run.provenance,
                 self._run.progress.part(0.6, 0.98),

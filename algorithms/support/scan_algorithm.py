@@ -7,12 +7,12 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterRasterLayer
 
-from ...core import fields
-from ...core.layers import Geometry
+from ...core.engine.area import READING_OPTIONS
+from ...core.model import fields
+from ...core.model.layers import Geometry
+from ...core.model.stems import SNAP_M
 from ...core.options import Option, Stage
-from ...core.pull import PULL_M
 from ...core.read.sources import FORMATS
-from ...core.tiles.area import READING_OPTIONS
 from .base import Algorithm, Group
 from .parameters import tr
 from .scan_input import CLOUD_OUTPUT_FILTER, ScanParameter
@@ -47,7 +47,7 @@ class ScanAlgorithm(Algorithm):
             "Stems",
             Geometry.POINT,
             "Any point layer, also an edited or digitised one. Its fields are kept. A point may "
-            f"be up to {PULL_M:g} m off its stem.",
+            f"be up to {SNAP_M:g} m off its stem.",
         )
 
     def add_terrain(self) -> None:

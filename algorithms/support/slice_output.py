@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from ...core import styles
-from ...core.grid import Grid
-from ...core.layers import height_raster
+from ...core.engine.area import Area
+from ...core.model.grid import Grid
+from ...core.model.layers import height_raster
 from ...core.options import BREAST_HEIGHT
-from ...core.slice_image import THICKNESS_M, slice_band_m, slice_image
-from ...core.tiles.area import Area
+from ...core.report.slice_image import THICKNESS_M, slice_band_m, slice_image
 from .base import Algorithm
 from .run import Run
 

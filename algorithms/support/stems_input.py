@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsField
 
-from ...core import fields
-from ...core.arrays import Array
-from ...core.cloud import Cloud
 from ...core.errors import InputError
-from ...core.fields import SHAPEFILE_NAME_LENGTH, Field, Fields
-from ...core.grid import Grid
-from ...core.layers import trees_layer
+from ...core.geometry.arrays import Array
+from ...core.model import fields
+from ...core.model.cloud import Cloud
+from ...core.model.doubts import Doubt, Doubts, Topic
+from ...core.model.fields import SHAPEFILE_NAME_LENGTH, Field, Fields
+from ...core.model.grid import Grid
+from ...core.model.layers import trees_layer
+from ...core.model.stems import Stems
 from ...core.options import BREAST_HEIGHT
-from ...core.records import Stems
 from .features import as_number, features_in, plain
 from .run import Run
 
+NO_POSITION = Doubts({Topic.DBH: (Doubt("the feature has no position"),)})
 GREATEST_ID = 2_000_000_000  # leaves room for new ones in a 32-bit field
 OWN_Z_M = 0.5  # on a slope, a leaning stem's foot is not on the ground below its point
 
@@ -49,7 +51,9 @@ class GivenStems:
         # A digitised point has no Z, or 0; a copied one has another tree's.
         breast_z_m = terrain.at(np.nan_to_num(xyz)) + run.settings[BREAST_HEIGHT]
         xyz[:, 2] = np.where(np.abs(xyz[:, 2] - breast_z_m) < OWN_Z_M, xyz[:, 2], breast_z_m)
-        self._all = Stems(self._tree_ids(), xyz, self._known_values())
+        tree_id, values = self._tree_ids(), self._known_values()
+        quality, note = (values.pop(name, [None] * len(xyz)) for name in ("quality", "note"))
+        self._all = Stems(tree_id, xyz, values, [*map(Doubts.from_layer, quality, note)])
         self.stems = self._all.select(self._placed)
 
     def write(self, key: str, measured: Stems, written: Fields) -> None:
@@ -58,12 +62,13 @@ class GivenStems:
         xyz[self._placed] = measured.xyz
         values = {}
         for field in written:
-            column = np.full(len(xyz), None if field.kind is str else np.nan)
+            values[field.name] = np.full(len(xyz), None if field.kind is str else np.nan)
             if field.name in measured.values:
-                column[self._placed] = measured.values[field.name]
-            values[field.name] = column
-        values["note"][~self._placed] = "the feature has no position"
-        layer = trees_layer(replace(self._all, xyz=xyz, values=values), self._frame, written)
+                values[field.name][self._placed] = measured.values[field.name]
+        placed = iter(measured.doubts_by_row)
+        doubts = [next(placed) if has_place else NO_POSITION for has_place in self._placed]
+        every = replace(self._all, xyz=xyz, values=values, doubts=doubts)
+        layer = trees_layer(every, self._frame, written)
         kept = [at for at, name in enumerate(self._names()) if name not in values]
         carried = list(self._fields.values())
         self._run.write_layer(

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.field.layers import table_stems
-from ...core.field.table import Table
-from ...core.frame import Frame
+from ...core.geometry.arrays import Array
+from ...core.inventory.sheets.layers import table_stems
+from ...core.inventory.sheets.table import Table
+from ...core.model.frame import Frame
+from ...core.model.stems import Stems
 from ...core.options import Settings
-from ...core.records import Stems
 from .features import features_in, plain
 from .run import Run
 

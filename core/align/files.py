@@ -17,7 +17,7 @@ from ..read.raster import RasterFile
 from ..read.site import each_chunk
 from ..read.sources import open_scan, scan_files
 from ..write.las_records import CRS_RECORDS, bare_header, bare_records, moved, write_chunks
-from ..write.safely import staged
+from ..write.output_checks import staged
 from .transform import Transform
 
 STRIP_ROWS = 256

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import rel_entr
 
-from ..arrays import Array, least_per_group
+from ..geometry.arrays import Array
+from ..geometry.runs import least_per_group
 from ..progress import Progress
 from .pose import Pose
 from .voting import guesses

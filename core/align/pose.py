@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array, Floats, Xy
 
 
-def turned(xy: Array, angle_rad: float) -> Array:
+def turned(xy: Xy, angle_rad: float) -> Array:
     """Rows of XY, turned anticlockwise about the origin."""
     cos, sin = np.cos(angle_rad), np.sin(angle_rad)
     return xy @ np.array([[cos, sin], [-sin, cos]])
@@ -20,7 +20,7 @@ class Pose:
     """Turn anticlockwise about the origin, then shift."""
 
     angle_rad: float
-    shift_m: Array
+    shift_m: Floats
 
     @classmethod
     def through(cls, start: Array, end: Array, angle_rad: float) -> Pose:
@@ -39,7 +39,7 @@ class Pose:
         """Anticlockwise, from -180 to 180."""
         return float((np.degrees(self.angle_rad) + 180) % 360 - 180)
 
-    def __call__(self, xy: Array) -> Array:
+    def __call__(self, xy: Xy) -> Array:
         return turned(xy, self.angle_rad) + self.shift_m
 
     def inverse(self) -> Pose:

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..assess import MAX_DISTANCE
-from ..assess.matching import match_stems
 from ..errors import InputError
+from ..geometry.arrays import Array, Floats, Xy
+from ..inventory.accuracy import MAX_DISTANCE
+from ..inventory.accuracy.matching import match_stems
+from ..model.plot_shape import beyond_hull_m
+from ..model.stems import Stems
 from ..options import Settings
-from ..plot_shape import beyond_hull_m
 from ..progress import Progress
-from ..records import Stems
 from .fits import MIN_PAIRS, Fit, Fitter
 from .pose import Pose
 
@@ -41,7 +41,7 @@ class Alignment:
     pose: Pose
     rows: Array
     reference_rows: Array
-    residuals_m: Array
+    residuals_m: Floats
     rotation_se_deg: float
 
     @property
@@ -50,7 +50,7 @@ class Alignment:
         return self.pose.rotation_deg
 
     @property
-    def distances_m(self) -> Array:
+    def distances_m(self) -> Floats:
         """The length of each residual."""
         return np.hypot(*self.residuals_m.T)
 
@@ -138,7 +138,7 @@ def _mirror_message(fit: Fit) -> str:
 
 
 def _described(
-    pose: Pose, xy: Array, reference_xy: Array, tolerance_m: float, progress: Progress
+    pose: Pose, xy: Xy, reference_xy: Array, tolerance_m: float, progress: Progress
 ) -> Alignment:
     moved = pose(xy)
     rows, partners = match_stems(moved, reference_xy, tolerance_m)

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..frame import Frame
+from ..geometry.arrays import Array, Xy
+from ..model.frame import Frame
 from ..options import Option
-from ..projection import parse_crs, reprojected
 from ..read.crs import frame_at
-from ..write.safely import staged
+from ..system.projection import parse_crs, reprojected
+from ..write.output_checks import staged
 from .pose import Pose, turned
 
 FORMAT, FORMAT_VERSION = "stemmap-transform", 1
@@ -101,7 +101,7 @@ class Transform:
         """A direction clockwise from grid north, turned."""
         return round(azimuth_deg - self.rotation_deg, 6) % 360
 
-    def check_applies(self, name: str, xy: Array, crs_wkt: str | None = None) -> None:
+    def check_applies(self, name: str, xy: Xy, crs_wkt: str | None = None) -> None:
         """Refuse data at `xy` that is plainly not in the coordinates that this starts from."""
         own = self.source.crs_wkt
         apart_m = float(np.hypot(*self.source.to_local(xy)))
@@ -117,7 +117,7 @@ class Transform:
         )
 
 
-def _same_here(xy: Array, first_wkt: str, second_wkt: str) -> bool:
+def _same_here(xy: Xy, first_wkt: str, second_wkt: str) -> bool:
     moved = reprojected(xy[None], first_wkt, second_wkt)
     return moved is None or bool(np.allclose(moved, xy, rtol=0, atol=1e-3))
 

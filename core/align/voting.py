@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, expand_ranges
+from ..geometry.arrays import Array, Xy
+from ..geometry.runs import expand_ranges
 from ..progress import Progress
 
 # With a third of the trees missing, and a third of the map overlapping, some 9 anchors are true.
@@ -60,7 +61,7 @@ def guesses(
             yield int(anchor), int(tree), angle, reach_m
 
 
-def _spread(xy: Array) -> Array:
+def _spread(xy: Xy) -> Array:
     """Rows spread evenly over the map, since only a part of it may overlap."""
     distance = np.hypot(*(xy - np.median(xy, axis=0)).T)
     chosen = [int(distance.argmin())]
@@ -71,7 +72,7 @@ def _spread(xy: Array) -> Array:
     return np.array(chosen)
 
 
-def _edges(xy: Array, reach_m: float) -> tuple[Array, Array, Array]:
+def _edges(xy: Xy, reach_m: float) -> tuple[Array, Array, Array]:
     """From each tree to its neighbours, shortest first."""
     count = min(FIXED_NEIGHBOURS + 1, len(xy))
     length, spoke = cKDTree(xy).query(xy, count, distance_upper_bound=reach_m)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import fields
-from ..arrays import Array
-from ..frame import Frame
-from ..layers import Layer, trees_layer
+from ..geometry.arrays import Points
+from ..model import fields
+from ..model.frame import Frame
+from ..model.layers import Layer, trees_layer
+from ..model.stems import Stems
 from ..options import Option, Settings
 from ..progress import Progress
-from ..projection import parse_crs
-from ..records import Stems
+from ..system.projection import parse_crs
 from .points import crown_points, ground_points, shrub_points, stem_points
 from .stand import BREAST_HEIGHT_M, Tree, plant
 
@@ -41,7 +41,7 @@ OPTIONS: tuple[Option[Any], ...] = (SEED, SIZE)
 class DemoPlot:
     """The points and the true trees, in the map coordinates of `trees.crs_wkt`."""
 
-    xyz: Array
+    xyz: Points
     trees: Layer
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .stand import Tree, ground_z
 
 GROUND_PER_M2 = 300

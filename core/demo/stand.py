@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array, Floats, Xy
 
 BREAST_HEIGHT_M = 1.3
 EDGE_M = 1.5
 SPACING_M = 2.2
 
 
-def ground_z(xy: Array) -> Array:
+def ground_z(xy: Xy) -> Array:
     """A slope of about 9°, with gentle hummocks."""
     x, y = xy[..., 0], xy[..., 1]
     return 0.14 * x + 0.07 * y + 0.12 * np.sin(x / 1.9) * np.cos(y / 2.6)
@@ -46,14 +46,14 @@ class Tree:
         mean_area_m2 = np.mean(np.pi * self.radius_m(heights_m) ** 2)
         return float(mean_area_m2 * self.height_m / np.cos(self.lean_rad))
 
-    def centre(self, heights_m: Array) -> Array:
+    def centre(self, heights_m: Floats) -> Array:
         """The stem's centre at each height."""
         return self.base + np.outer(heights_m, self.axis / self.axis[2])
 
-    def radius_m(self, heights_m: Array) -> Array:
+    def radius_m(self, heights_m: Floats) -> Floats:
         """The stem's radius at each height: a taper, with a swell at the butt."""
 
-        def form(at_m: Array) -> Array:
+        def form(at_m: Floats) -> Array:
             return (1 - at_m / self.height_m) ** 0.7 * (1 + 0.2 * np.exp(-at_m / 0.3))
 
         return self.dbh_m / 2 * form(heights_m) / form(np.array(BREAST_HEIGHT_M))
@@ -68,7 +68,7 @@ def plant(size_m: float, count: int, rng: np.random.Generator) -> list[Tree]:
     return [_tree(xy, number, rng) for number, xy in enumerate(places)]
 
 
-def _tree(xy: Array, number: int, rng: np.random.Generator) -> Tree:
+def _tree(xy: Xy, number: int, rng: np.random.Generator) -> Tree:
     dbh_m = rng.triangular(0.09, 0.22, 0.48)
     height_m = BREAST_HEIGHT_M + 24 * dbh_m / (dbh_m + 0.13) * rng.uniform(0.92, 1.08)
     lean_deg = rng.uniform(6, 10) if number % 7 == 3 else rng.uniform(0, 3)

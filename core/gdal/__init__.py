@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 from importlib import util
 
-from ..dependencies import missing
+from ..system.dependencies import missing
 from . import bindings, wheels
 from .raising import has_bindings
 from .route import Route

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..layers import Geometry, Layer, Raster
+from ..model.layers import Geometry, Layer, Raster
 from .raising import gdal_raising
 from .route import (
     GEOPACKAGE_VERSION,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..layers import Layer, Raster
+from ..model.layers import Layer, Raster
 
 # Given no CRS at all, older GDAL versions mark a layer as being in degrees.
 NO_CRS_WKT = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'

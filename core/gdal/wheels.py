@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layers import Geometry, Layer, Raster
+from ..model.layers import Geometry, Layer, Raster
 from .route import (
     GEOPACKAGE_VERSION,
     GEOTIFF_OPTIONS,

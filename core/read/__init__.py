@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..cloud import Cloud
-from ..frame import Frame
+from ..geometry.arrays import Points
+from ..model.cloud import Cloud
+from ..model.frame import Frame
 from ..options import Settings
 from ..progress import Progress
 from .crs import frame_at
@@ -17,8 +17,8 @@ from .diagnose import check_extent
 from .options import OPTIONS
 from .site import AnyThinner, Site
 from .sources import scan_files
-from .thinner import Thinner
 from .thinning import sorted_points
+from .voxel_collector import Thinner
 
 __all__ = ["OPTIONS", "cloud_from_points", "read_cloud", "scan_files", "thin_scans"]
 
@@ -58,7 +58,7 @@ def read_cloud(
     return cloud
 
 
-def cloud_from_points(xyz: Array) -> Cloud:
+def cloud_from_points(xyz: Points) -> Cloud:
     """The cloud of points held in memory: rows of X, Y and Z in metres."""
     frame = frame_at(xyz.min(axis=0), None)
     check_extent(frame.to_local(xyz.max(axis=0)), "the cloud", MAX_AREA_HA)

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..frame import TURNS, Frame, Intake
+from ..geometry.arrays import Array
+from ..model.frame import TURNS, Frame, Intake
 from ..options import Settings
 from ..progress import Progress
-from ..projection import Crs, ground_lengths_m, is_in_use_at, parse_crs, same_crs
+from ..system.projection import Crs, ground_lengths_m, is_in_use_at, parse_crs, same_crs
 from .options import AUTO, UNIT_M, UNITS, UP_AXIS, Z_UNITS
 from .scan_file import ScanFile
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array
 from ..errors import InputError
+from ..geometry.arrays import Array, Floats
 from ..progress import Progress
 from .options import UNITS, UP_AXIS, named
 from .thinning import LIMITS_M, STEP_M
@@ -20,12 +20,12 @@ CUBES_M, NEIGHBOURS, PROBES = (0.25, 0.6), 16, 2000  # for thin stems and for th
 MIN_POLES, POLE_MAJORITY = 12, 4
 
 
-def fits(size_m: Array, max_area_ha: float) -> bool:
+def fits(size_m: Floats, max_area_ha: float) -> bool:
     """Whether a scan of this size can be mapped."""
     return bool((size_m < LIMITS_M - STEP_M).all() and size_m[0] * size_m[1] <= max_area_ha * 1e4)
 
 
-def check_extent(size_m: Array, names: str, max_area_ha: float) -> None:
+def check_extent(size_m: Floats, names: str, max_area_ha: float) -> None:
     """Refuse a scan that is too large."""
     if not fits(size_m, max_area_ha):
         area = f"{max_area_ha:g} ha, " if np.isfinite(max_area_ha) else ""
@@ -37,7 +37,7 @@ def check_extent(size_m: Array, names: str, max_area_ha: float) -> None:
         )
 
 
-def check_units(sample_m: Array, names: str, has_crs: bool, progress: Progress) -> None:
+def check_units(sample_m: Floats, names: str, has_crs: bool, progress: Progress) -> None:
     """Refuse coordinates in which the trees would be impossibly tall, or have no width."""
     if len(sample_m) < MIN_SAMPLE:
         return
@@ -63,7 +63,7 @@ def check_units(sample_m: Array, names: str, has_crs: bool, progress: Progress) 
         )
 
 
-def _standing_height_m(sample_m: Array) -> float:
+def _standing_height_m(sample_m: Floats) -> float:
     """How far the points reach above the lowest near them. Neither slope nor a bird adds much."""
     xy_m = sample_m[:, :2] - sample_m[:, :2].min(axis=0)
     cells = (xy_m / max(xy_m.max() / 16, 1e-6)).astype(int) @ [17, 1]
@@ -76,7 +76,7 @@ def _standing_height_m(sample_m: Array) -> float:
     return float(spans_m[-3:][0]) if len(spans_m) else 0.0
 
 
-def check_upright(sample_m: Array, names: str) -> None:
+def check_upright(sample_m: Floats, names: str) -> None:
     """Refuse a scan whose stems lie along X or Y."""
     if len(sample_m) < MIN_SAMPLE:
         return
@@ -94,7 +94,7 @@ def check_upright(sample_m: Array, names: str) -> None:
         )
 
 
-def _poles_and_sheets(sample_m: Array, cube_m: float) -> tuple[Array, Array]:
+def _poles_and_sheets(sample_m: Floats, cube_m: float) -> tuple[Array, Array]:
     """For each axis, how many neighbourhoods are poles along it, and flat sheets facing it."""
     sample_m = sample_m - sample_m.min(axis=0)
     keys = (sample_m / cube_m).astype(np.int64) @ [1 << 40, 1 << 20, 1]
@@ -115,7 +115,7 @@ def _poles_and_sheets(sample_m: Array, cube_m: float) -> tuple[Array, Array]:
     return (along > 0.94).sum(axis=0), (facing > 0.75).sum(axis=0)
 
 
-def check_precision(first_m: Array, names: str, progress: Progress) -> None:
+def check_precision(first_m: Floats, names: str, progress: Progress) -> None:
     """Tell of coordinates (rows of XYZ) that are rounded too far for a diameter."""
     if len(first_m) < 5000:
         return

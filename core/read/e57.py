@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array
-from ..dependencies import missing
 from ..errors import InputError
-from ..projection import parse_crs
+from ..geometry.arrays import Array
+from ..system.dependencies import missing
+from ..system.projection import parse_crs
 from .scan_file import AGAIN, ScanFile, check_whole, finite
 
 CHUNK_POINTS = 500_000

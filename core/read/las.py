@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..dependencies import missing
 from ..errors import InputError, MissingDependencyError, StemMapError
+from ..geometry.arrays import Array
 from ..progress import Progress
+from ..system.dependencies import missing
 from .las_crs import stated_crs_wkt
 from .las_layout import check_plain_points, check_records, largest_laz_chunk
 from .scan_file import AGAIN, ScanFile, check_whole, disk_faults_named

@@ -9,7 +9,7 @@ from typing import Any
 import pyproj
 
 from ..gdal import gdal_route, has_route
-from ..projection import on_new_thread, require_database
+from ..system.projection import on_new_thread, require_database
 
 WKT, KEYS, DOUBLES, TEXTS = 2112, 34735, 34736, 34737
 MODEL, GEOGRAPHIC, PROJECTED, UNIT, VERTICAL, VERTICAL_UNIT = 1024, 2048, 3072, 3076, 4096, 4099

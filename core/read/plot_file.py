@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
 from ..gdal import gdal_route
 from ..gdal.route import Shapes
-from ..projection import parse_crs, reprojected, states_a_crs
+from ..geometry.arrays import Array
+from ..system.projection import parse_crs, reprojected, states_a_crs
 
 POLYGON, MULTIPOLYGON = 3, 6
 LAYER_MARK = "|layername="  # as QGIS writes a layer's source

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from .columns import Columns, take_points
-from .lines import open_lines
+from ..geometry.arrays import Array
 from .scan_file import ScanFile, check_whole, disk_faults_named, finite
+from .text_columns import Columns, take_points
+from .text_lines import open_lines
 
 MAX_HEADER_BYTES = 1_000_000
 CHUNK_BYTES = 16_000_000

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from .columns import NUMBER, Columns, take_points
-from .lines import Lines, open_lines
+from ..geometry.arrays import Array
 from .scan_file import AGAIN, ScanFile, check_whole, finite
+from .text_columns import NUMBER, Columns, take_points
+from .text_lines import Lines, open_lines
 
 # Columns; rows; the scanner's position and three axes; the four rows of the pose.
 HEADER_WIDTHS = (1, 1, 3, 3, 3, 3, 4, 4, 4, 4)

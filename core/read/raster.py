@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..cloud import Cloud
 from ..errors import InputError
 from ..gdal.raising import gdal_raising
-from ..grid import Grid
+from ..geometry.arrays import Array, Floats, Xy
+from ..model.cloud import Cloud
+from ..model.grid import Grid
 from ..progress import Progress
-from ..projection import parse_crs, reprojected
+from ..system.projection import parse_crs, reprojected
 
 MARGIN_M = 20.0
 # Cells within these sizes are taken as they are; others are resampled.
@@ -111,7 +111,7 @@ def _is_native(geotransform: tuple[float, ...], metres_per_unit: tuple[float, ..
     return square and NATIVE_CELL_M[0] < width_m < NATIVE_CELL_M[1]
 
 
-def _moves(xy: Array, from_wkt: str | None, to_wkt: str | None, tolerance: float) -> bool:
+def _moves(xy: Xy, from_wkt: str | None, to_wkt: str | None, tolerance: float) -> bool:
     """Whether two CRSs differ here. One CRS has many spellings, so the positions decide."""
     if not from_wkt or not to_wkt:
         return False
@@ -128,13 +128,13 @@ def _window(gdal: Any, dataset: Any, left: int, top: int, columns: int, rows: in
     return np.where(valid, values, np.nan).reshape(rows, columns)
 
 
-def _covered(terrain: Grid, xy: Array) -> Array:
+def _covered(terrain: Grid, xy: Xy) -> Array:
     cells = (xy[:, :2] - terrain.corner_m) / terrain.cell_m
     inside = ((cells >= 0) & (cells <= terrain.values.shape[::-1])).all(axis=1)
     return inside & np.isfinite(terrain.values[terrain.cells(xy)])
 
 
-def _check_level(above_m: Array, name: str, progress: Progress) -> None:
+def _check_level(above_m: Floats, name: str, progress: Progress) -> None:
     """Compare the terrain with the scan's lowest points, which may be only the stems' feet."""
     typical_m, lowest_m = np.quantile(above_m, [0.5, 0.001])
     if typical_m < -WRONG_LEVEL_M or lowest_m > WRONG_LEVEL_M:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
+from ..geometry.arrays import Array, Points
 
 AGAIN = "Copy or export the scan again."
 
@@ -35,7 +35,7 @@ class ScanFile:
         raise NotImplementedError
 
 
-def finite(xyz: Array) -> Array:
+def finite(xyz: Points) -> Array:
     """The points (3 by N) that are somewhere. Some programs write 1e38 for nowhere."""
     with np.errstate(invalid="ignore"):
         keep = (np.abs(xyz) < 1e15).all(axis=0)

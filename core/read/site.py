@@ -10,20 +10,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..frame import Frame
+from ..geometry.arrays import Array, Floats
+from ..model.frame import Frame
 from ..options import Settings
 from ..progress import Progress
-from ..threads import batches, streamed
+from ..system.threads import batches, streamed
 from . import diagnose
 from .crs import choose_crs, choose_intake, nominal_frame, scan_frame, warn_of_scale
+from .extent import GAP_M, SAMPLE_POINTS, Survey
 from .options import AUTO, UNITS, UP_AXIS
 from .scan_file import ScanFile
 from .sources import open_scan, scan_files
-from .survey import GAP_M, SAMPLE_POINTS, Survey
-from .thinner import Thinner
 from .thinning import CACHED_POINTS, LIMITS_M, STEP_M, sorted_points
+from .voxel_collector import Thinner
 
 # Leaving out some strays may lay bare others.
 STRAY_ROUNDS = 4
@@ -139,12 +139,12 @@ class Site:
                 next_check = 2 * survey.count
                 self._refuse_early(survey)
 
-    def _holds(self, corners_m: Array) -> bool:
+    def _holds(self, corners_m: Floats) -> bool:
         low_m, high_m = corners_m
         inside = low_m.min() > -STEP_M and (high_m < LIMITS_M - STEP_M / 2).all()
         return bool(inside) and diagnose.fits(high_m - low_m, self._max_area_ha)
 
-    def _sample_m(self, survey: Survey) -> Array:
+    def _sample_m(self, survey: Survey) -> Floats:
         sample = survey.sample()
         if not len(sample):
             return sample
@@ -164,6 +164,6 @@ class Site:
         if self._settings[UP_AXIS] == AUTO:
             diagnose.check_upright(sample_m, self._names)
 
-    def _check_units(self, sample_m: Array) -> None:
+    def _check_units(self, sample_m: Floats) -> None:
         if self._settings[UNITS] == AUTO:
             diagnose.check_units(sample_m, self._names, self._crs is not None, self._progress)

@@ -13,15 +13,15 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from ..databases import is_database
 from ..errors import InputError
+from ..system.databases import is_database
 from .e57 import E57File
 from .las import LasFile
-from .lines import first_line
 from .ply import PlyFile
 from .ptx import PtxFile
 from .scan_file import AGAIN, ScanFile, disk_faults_named
 from .text import TextFile
+from .text_lines import first_line
 
 SCAN_SUFFIXES = (".las", ".laz", ".e57", ".ply", ".ptx", ".pts", ".xyz")
 # Beside other scans, these are field sheets and notes.

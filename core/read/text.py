@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from .columns import COMMENT, check_last_line, find_columns, not_a_point
-from .lines import Lines, open_lines
+from ..geometry.arrays import Array
 from .scan_file import ScanFile, check_whole, finite
+from .text_columns import COMMENT, check_last_line, find_columns, not_a_point
+from .text_lines import Lines, open_lines
 
 HEAD_LINES = 300
 # Each scan of a PTS file begins with its number of points.

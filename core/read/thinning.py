@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Array, run_starts
-from ..cloud import COLUMN_BITS, COLUMN_M, LEVEL_BITS, VOXEL_M, Cloud
-from ..frame import Frame
+from ..geometry.arrays import Array, Points
+from ..geometry.runs import run_starts
+from ..model.cloud import COLUMN_BITS, COLUMN_M, LEVEL_BITS, VOXEL_M, Cloud
+from ..model.frame import Frame
 from ..progress import Progress
-from ..threads import batches, in_threads
+from ..system.threads import batches, in_threads
 
 STEP_M = VOXEL_M / 16
 LIMITS_M = np.array([COLUMN_M * 2**COLUMN_BITS] * 2 + [VOXEL_M * 2**LEVEL_BITS])
@@ -32,9 +33,10 @@ Tally = tuple[Array, Array]
 
 _STEPS = np.arange(2**STEP_BITS, dtype=np.int64)
 _SUMMANDS = np.column_stack([_STEPS >> 8 << 32 | _STEPS >> 4 & 15, (_STEPS & 15) << 32 | 1])
+THINNING_SHIFT_M = ROUNDING * STEP_M  # puts a point in the voxel that it was thinned to
 
 
-def sorted_points(xyz: Array, frame: Frame) -> Array:
+def sorted_points(xyz: Points, frame: Frame) -> Array:
     """Points (3 by N, on the map, within `LIMITS_M` of the origin), one integer each, by voxel."""
     points = _packed(xyz, frame)
     # numpy sorts 16 bits by counting, so digit by digit is faster than all 64 at once.
@@ -44,7 +46,7 @@ def sorted_points(xyz: Array, frame: Frame) -> Array:
     return points
 
 
-def _packed(xyz: Array, frame: Frame) -> Array:
+def _packed(xyz: Points, frame: Frame) -> Array:
     """Each point as its voxel's key followed by its steps within the voxel."""
     x, y, z = map(_steps, xyz, frame.origin, frame.metres_per_unit)
     within = (x & 0xF0) << 12 | (y & 0xF0) << 8 | (x & 15) << 8 | (y & 15) << 4 | z & 15

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..assess import Assessment
-from ..frame import Frame
+from ..inventory.accuracy import Assessment
+from ..model.doubts import GRADES
+from ..model.frame import Frame
 from ..options import Settings
 from ..pipeline import StemMap
-from ..projection import parse_crs
-from ..records import DOUBT
+from ..system.projection import parse_crs
 from ..version import VERSION
-from ..write.safely import staged
+from ..write.output_checks import staged
 from . import charts
 from .accuracy import accuracy_section
 from .cross_sections import cross_sections, text_column
@@ -79,8 +79,8 @@ def _stand(stem_map: StemMap, assessment: Assessment | None) -> Markup:
     if not len(stems):
         return section("The stand", tag("p", "No stems were found."))
     dbh_cm, height_m = stems.column("dbh_cm"), stems.column("height_m")
-    qualities = [word if word in DOUBT else "unrated" for word in text_column(stems, "quality")]
-    counts = {word: qualities.count(word) for word in (*reversed(DOUBT), "unrated")}
+    qualities = [word if word in GRADES else "unrated" for word in text_column(stems, "quality")]
+    counts = {word: qualities.count(word) for word in (*GRADES, "unrated")}
     figures = [("stems", number(len(stems), 0)), ("of good quality", number(counts["good"], 0))]
     for label, values, unit in (("mean DBH", dbh_cm, "cm"), ("mean height", height_m, "m")):
         known = values[np.isfinite(values)]

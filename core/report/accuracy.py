@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..assess.assessment import DBH_LIMITS_CM, FALSE, MATCHED, MISSED, Assessment
-from ..assess.measures import Errors
-from ..assess.options import MAX_DISTANCE, SURVEYED_DBH
+from ..geometry.arrays import Array
+from ..inventory.accuracy.assessment import DBH_LIMITS_CM, FALSE, MATCHED, MISSED, Assessment
+from ..inventory.accuracy.measures import Errors
+from ..inventory.accuracy.options import MAX_DISTANCE, SURVEYED_DBH
 from . import charts
 from .markup import Markup, joined, legend, number, percent, section, table, tag, tiles
 

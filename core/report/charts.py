@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..frame import Frame
-from ..plots import Plot
+from ..geometry.arrays import Array, Floats, Xy
+from ..model.frame import Frame
+from ..model.plots import Plot
 from .markup import Markup, joined, number, tag
 
 LEFT, BOTTOM, TOP, RIGHT = 52.0, 42.0, 10.0, 16.0
@@ -121,8 +121,8 @@ def diameter_distribution(series: Sequence[tuple[str, Array]], *caption: object)
 
 def stem_map(
     title: str,
-    xy: Array,
-    dbh_cm: Array,
+    xy: Xy,
+    dbh_cm: Floats,
     styles: Sequence[str],
     names: Sequence[tuple[str, str]],
     frame: Frame,

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..cloud import Cloud
-from ..records import Polygons, Stems
+from ..geometry.arrays import Array
+from ..model.cloud import Cloud
+from ..model.polygons import Polygons
+from ..model.stems import Stems
 from .charts import dots, outline
 from .markup import Markup, number, section, tag
 
@@ -37,7 +38,7 @@ def cross_sections(cloud: Cloud, stems: Stems, outlines: Polygons) -> Markup | N
 
 def text_column(stems: Stems, name: str) -> list[str]:
     """A text field; empty where it is unknown."""
-    return [str(value or "") for value in stems.values.get(name, [None] * len(stems))]
+    return [str(value or "") for value in stems.fields.get(name, [None] * len(stems))]
 
 
 def _card(cloud: Cloud, stems: Stems, row: int, ring: Array | None) -> Markup:

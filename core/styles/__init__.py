@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..fields import SHAPEFILE_NAME_LENGTH
+from ..model.fields import SHAPEFILE_NAME_LENGTH
 from . import qml
 from .qml import SCALE, WHITE, Colour
 

@@ -6,26 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..cloud import Cloud
+from ..geometry.arrays import Floats
+from ..model.cloud import Cloud
 from . import bark
 from .cylinders import Cylinders
 from .slabs import cut_slabs
-from .trace import STEP_M
+from .track import STEP_M
 
-SHARPEST_BEND = 0.3  # change of slope in one step: a curve of 1.7 m radius
-SPACING = 0.05
+SHARPEST_BEND = 0.3  # [physics] change of slope in one step: a curve of 1.7 m radius
+SPACING = 0.05  # [speed] between the slopes that are tried
+POINTS = 240  # [speed] in a slab
 _STEPS = np.arange(-6, 7) * SPACING
 TILTS = (_STEPS[:, None] + 1j * _STEPS).ravel()
 TILTS = TILTS[np.abs(TILTS) <= SHARPEST_BEND + 1e-9].astype(np.complex64)
 
 
-def bent(cloud: Cloud, expected: Cylinders, step_m: Array) -> Cylinders:
+def bent(cloud: Cloud, expected: Cylinders, step_m: Floats) -> Cylinders:
     """The expected cylinders, each swung about its joint with the last one to meet most bark."""
     axes, scatter_m = expected.axes, np.hypot(expected.scatter_m, SPACING * STEP_M / 4)
     surround_m = bark.surround_m(scatter_m)
     slabs = cut_slabs(
-        cloud, axes, STEP_M / 2, axes.radius_m + SHARPEST_BEND * STEP_M + surround_m, 240
+        cloud, axes, STEP_M / 2, axes.radius_m + SHARPEST_BEND * STEP_M + surround_m, POINTS
     )
     from_joint_m = slabs.rise_m + (step_m / 2).astype(np.float32)[:, None]
     offset = slabs.offset[:, None] - TILTS[:, None] * from_joint_m[:, None]

@@ -7,14 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cloud import Cloud
+from ..model.cloud import Cloud
 from .slabs import Axes, cut_slabs
-from .trace import STEP_M, Trace
+from .trace import Trace
+from .track import STEP_M
 
-THINNEST_M = 0.04  # a radius under this may be a living tip
-CLEAR_ABOVE_M = 4.0
-SPLINTERS_M = 0.75  # how far a break stands above the last whole section
-BESIDE_M = 0.3
+THINNEST_M = 0.04  # [physics] a radius under this may be a living tip
+CLEAR_ABOVE_M = 4.0  # [tuned] the air above a break that must be empty
+SPLINTERS_M = 0.75  # [physics] how far a break stands above the last whole section
+BESIDE_M = 0.3  # [tuned] how far beside the stem that air reaches
+ALL_ROUND_DEG = 200  # [physics] more than one scan position can see
+ABOVE_ALL_ROUND, ABOVE_ONE_SIDED = 0.1, 0.01  # [tuned] points above a break, per point just below
+WHOLE_CLARITY = 0.55  # [tuned] of the last sections of a stem that does not fade
+WHOLE_ARC_SHARE, WHOLE_ARC_DEG = 0.8, 170  # [tuned] their arc, of the stem's usual one or this
 
 
 def with_breaks(cloud: Cloud, traces: Sequence[Trace]) -> list[Trace]:
@@ -35,8 +40,9 @@ def with_breaks(cloud: Cloud, traces: Sequence[Trace]) -> list[Trace]:
     slabs = cut_slabs(cloud, column, half_m, last.radius_m + BESIDE_M, 1000)
     for index, hits, rise_m in zip(ending, slabs.hits, slabs.rise_m + middle_m, strict=True):
         rise_m, trace = rise_m[hits > 0], traces[index]
-        seen_round = trace.arc_deg[-3:].max() > 200
-        if (rise_m > SPLINTERS_M).sum() < (0.1 if seen_round else 0.01) * (rise_m < 0).sum():
+        seen_round = trace.arc_deg[-3:].max() > ALL_ROUND_DEG
+        allowed = ABOVE_ALL_ROUND if seen_round else ABOVE_ONE_SIDED
+        if (rise_m > SPLINTERS_M).sum() < allowed * (rise_m < 0).sum():
             top_m = trace.height_m[-1] + rise_m[rise_m <= SPLINTERS_M].max()
             result[index] = replace(trace, break_m=float(top_m))
     return result
@@ -47,6 +53,7 @@ def _ends_whole(trace: Trace) -> bool:
     return bool(
         trace.axes.radius_m[-1] > THINNEST_M
         and trace.measured[below].all()
-        and trace.clarity[below].mean() > 0.55
-        and trace.arc_deg[below].mean() >= 0.8 * max(np.median(trace.arc_deg[trace.seen]), 170)
+        and trace.clarity[below].mean() > WHOLE_CLARITY
+        and trace.arc_deg[below].mean()
+        >= WHOLE_ARC_SHARE * max(np.median(trace.arc_deg[trace.seen]), WHOLE_ARC_DEG)
     )

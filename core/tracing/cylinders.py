@@ -2,49 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, inverses
+from ..geometry.arrays import ComplexXy, Floats, Integers
+from ..geometry.columns import Columns
+from ..geometry.matrices import inverses
 from . import bark
 from .slabs import Axes, Slabs
 
-MIN_RADIUS_M = 0.008
-MAX_RADIUS_M = 1.5
-PARSIMONY = 0.3
-# Bumps and furrows make neighbouring points err alike: a slab holds about this many that don't.
-INDEPENDENT_PATCHES = 12
+MIN_RADIUS_M = 0.008  # [physics] half a voxel
+MAX_RADIUS_M = 1.5  # [design]
+PARSIMONY = 0.3  # [tuned] a circle's score falls with this power of its radius
+CORE_WEIGHT = 1.4  # [tuned] what a point in the shell's inner half adds to its weight of 1
+FIRST_WIDENING = 1.3  # [tuned] of the scatter, since the first guess is off
+# Bumps and furrows make neighbouring points err alike.
+INDEPENDENT_PATCHES = 12  # [tuned] a slab holds about this many that don't
 
 
 @dataclass(frozen=True)
-class Cylinders:
+class Cylinders(Columns):
     """Fitted pieces. `covariance` is of X, Y, slope in X, slope in Y and radius.
 
     `facing` is the mean direction of the bark points from the axis: 0 for a stem seen all round.
     """
 
     axes: Axes
-    covariance: Array
-    scatter_m: Array
-    clarity: Array
-    facing: Array
-
-    def select(self, rows: Array | slice) -> Cylinders:
-        """Some of the cylinders."""
-        axes, *columns = vars(self).values()
-        return Cylinders(axes.select(rows), *(column[rows] for column in columns))
-
-    @classmethod
-    def joined(cls, parts: Sequence[Cylinders]) -> Cylinders:
-        """The cylinders of all parts, in order."""
-        axes, *columns = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(Axes.joined(axes), *map(np.concatenate, columns))
+    covariance: Floats
+    scatter_m: Floats
+    clarity: Floats
+    facing: ComplexXy
 
 
-def circle_scores(offset: Array, centres: Array, radii_m: Array, scatter_m: Array) -> Array:
-    """For each row's trial circles: points on it, less those inside and the clutter around it.
+class Circles(NamedTuple):
+    """One in each slab. The centre is an offset from the slab's axis."""
+
+    centre: ComplexXy
+    radius_m: Floats
+
+
+def circle_scores(
+    offset: ComplexXy, centres: ComplexXy, radii_m: Floats, scatter_m: Floats
+) -> Floats:
+    """The RANSAC score of trial circles: inliers, less the points inside and the clutter around.
 
     Of two circles through the same points the smaller wins: a wide one can ride on a thin stem.
     """
@@ -54,7 +56,7 @@ def circle_scores(offset: Array, centres: Array, radii_m: Array, scatter_m: Arra
     trials = [-2 * centres.real, -2 * centres.imag, np.ones(centres.shape), np.abs(centres) ** 2]
     squared = np.stack(trials, axis=2).astype(np.float32) @ points
 
-    def within(distance_m: Array) -> Array:
+    def within(distance_m: Floats) -> Integers:
         limit = (np.maximum(distance_m, 0) ** 2).astype(np.float32)[..., None]
         return (squared < limit).view(np.uint8).sum(axis=2, dtype=np.uint8).astype(np.int16)
 
@@ -62,7 +64,7 @@ def circle_scores(offset: Array, centres: Array, radii_m: Array, scatter_m: Arra
     inside, to_outer = within(radii_m - shell_m), within(radii_m + shell_m)
     core = within(radii_m + shell_m / 2) - within(radii_m - shell_m / 2)
     outside = within(radii_m + bark.surround_m(scatter_m)) - to_outer
-    on = (to_outer - inside + 1.4 * core) / 2
+    on = (to_outer - inside + CORE_WEIGHT * core) / 2
     net = on - inside - outside * bark.clutter_weight(radii_m, scatter_m)
     return (net + 1) * (radii_m + scatter_m) ** -PARSIMONY
 
@@ -70,23 +72,24 @@ def circle_scores(offset: Array, centres: Array, radii_m: Array, scatter_m: Arra
 def fit_cylinders(
     slabs: Slabs,
     expected: Axes,
-    covariance: Array,
-    start: tuple[Array, Array],
-    scatter_m: Array,
+    covariance: Floats,
+    start: Circles,
+    scatter_m: Floats,
     noise_m: float,
     layers: int,
     iterations: int,
 ) -> Cylinders:
     """Fit the slabs cut around `expected`, which with its `covariance` is the prior.
 
-    `start` is the first guess: the centre's offset and the radius.
+    Iteratively reweighted Gauss-Newton on Σ ρ(rᵢ) / σ² + (x - x₀)ᵀ C⁻¹ (x - x₀), where rᵢ is a
+    point's distance from the surface, ρ Tukey's loss, and x the centre, the slope and the radius.
     """
     prior = np.zeros((len(expected), 5))
     prior[:, 4] = expected.radius_m
-    state = np.column_stack([start[0].real, start[0].imag, prior[:, 2:4], start[1]])
+    state = np.column_stack([start.centre.real, start.centre.imag, prior[:, 2:4], start.radius_m])
     prior_information = inverses(covariance)
     usual_scatter_m = scatter_m
-    scatter_m = 1.3 * scatter_m
+    scatter_m = FIRST_WIDENING * scatter_m
     for _ in range(iterations):
         offset, distance_m, residual_m = _residuals(slabs, state)
         weights = bark.bark_weights(residual_m, scatter_m)
@@ -101,8 +104,8 @@ def fit_cylinders(
         design = np.stack(columns, axis=1)
         normal = (design * weights[:, None]) @ design.transpose(0, 2, 1) / variance[:, None, None]
         covariance = inverses(normal[:, :5, :5] + prior_information)
-        pull = normal[:, :5, 5:] + prior_information @ (prior - state)[..., None]
-        state = state + (covariance @ pull)[..., 0]
+        gradient = normal[:, :5, 5:] + prior_information @ (prior - state)[..., None]
+        state = state + (covariance @ gradient)[..., 0]
         state[:, 4] = np.clip(state[:, 4], MIN_RADIUS_M, MAX_RADIUS_M)
     offset, distance_m, residual_m = _residuals(slabs, state)
     weights = bark.bark_weights(residual_m, scatter_m)
@@ -115,7 +118,7 @@ def fit_cylinders(
     )
 
 
-def _residuals(slabs: Slabs, state: Array) -> tuple[Array, Array, Array]:
+def _residuals(slabs: Slabs, state: Floats) -> tuple[ComplexXy, Floats, Floats]:
     state = state.astype(np.float32)
     shift, tilt = state[:, :1] + 1j * state[:, 1:2], state[:, 2:3] + 1j * state[:, 3:4]
     offset = slabs.offset - shift - tilt * slabs.rise_m

@@ -1,7 +1,9 @@
 """Seeds: straight, upright runs of points, which bark makes and foliage doesn't.
 
-Occupied cells are counted along lines of every lean through a slab of layers. A count is judged
-against the occupancy around it, so one rule serves a thicket and a sparse scan.
+A Hough transform for lines counts the occupied cells along every lean through a slab of n layers.
+The best count k at a place is tested against the share p of occupied cells around it, by the
+binomial log-likelihood ratio k ln(k / np) + (n - k) ln((n - k) / (n - np)). So one rule serves a
+thicket and a sparse scan.
 """
 
 from __future__ import annotations
@@ -12,22 +14,27 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import xlogy
 
-from ..arrays import Array
-from ..cloud import Cloud
-from ..grid import Grid
-from ..plane import as_complex, as_rows
+from ..geometry.arrays import ComplexXy, Floats, Indices, Integers, Xy
+from ..geometry.columns import Columns
+from ..geometry.plane import as_complex, as_rows
+from ..model.cloud import Cloud
+from ..model.grid import Grid
 from ..progress import Progress
-from ..threads import batches, in_threads
+from ..system.threads import batches, in_threads
 
-CELL_M = 0.04
-LAYER_M = 0.1
-LAYERS = 12
-LOWEST_M = 0.4  # above herbs and lying logs
-SLABS = 8  # up to 10 m: past the skirts and buttresses that hide a stem's foot
-SCALES = 3  # each with cells twice the size of the last, for sparser scans and thicker stems
-MAX_SLOPE = 0.65  # a lean of 33°
-MIN_SURPRISE = 9.0  # log of the odds against a count arising by chance
-SURROUNDINGS_CELLS = 13
+CELL_M = 0.04  # [physics] narrower than the thinnest stem of an inventory
+LAYER_M = 0.1  # [design]
+LAYERS = 12  # [physics] in a slab: over 1.2 m, a stem is nearly straight
+LOWEST_M = 0.4  # [physics] above herbs and lying logs
+SLABS = 8  # [physics] up to 10 m: past the skirts and buttresses that hide a stem's foot
+SCALES = 3  # [design] each with cells twice the size of the last, for sparse scans and thick stems
+MAX_SLOPE = 0.65  # [speed] a lean of 33°
+MIN_LOG_RATIO = 9.0  # [statistics] chance then makes about one line in 8,000 a seed
+SURROUNDINGS_CELLS = 13  # [tuned] the side of the square in which p is taken
+LEAST_CHANCE = 0.02  # [tuned] the least p, so that a few points in empty air are no seed
+LEAN_COST = 6  # [tuned] log ratio for each unit of slope: most lines through foliage lean
+SLOPE_SHARPNESS = 2  # [tuned] log of the weight that one more occupied cell gives to a line's slope
+CLICK_SPACING_M = 0.1  # [design] of the 7 by 7 seeds round a point that the user gives
 
 _STEPS = np.arange(-6, 7) * 0.1
 SLOPES = (_STEPS[:, None] + 1j * _STEPS).ravel()
@@ -38,24 +45,29 @@ _MARGIN = int(_SHIFT_X.max())
 
 
 @dataclass(frozen=True)
-class Seeds:
+class Seeds(Columns):
     """A row a seed. XY pairs are complex, as in `core.plane`."""
 
-    xy: Array
-    z_m: Array
-    slope: Array  # metres sideways for each metre up
-    scale: Array  # 1, 2 or 4 times the finest cell
+    xy: ComplexXy
+    z_m: Floats
+    slope: ComplexXy  # metres sideways for each metre up
+    scale: Integers  # 1, 2 or 4 times the finest cell
 
     def __len__(self) -> int:
         return len(self.xy)
 
-    def select(self, rows: Array | slice) -> Seeds:
-        """Some of the seeds."""
-        return Seeds(*(column[rows] for column in vars(self).values()))
+
+@dataclass(frozen=True)
+class _Lines(Columns):
+    xy: ComplexXy
+    height_m: Floats
+    slope: ComplexXy
+    scale: Integers
+    log_ratio: Floats
 
 
 def find_seeds(cloud: Cloud, terrain: Grid, progress: Progress) -> Seeds:
-    """The seeds of all slabs and scales, the most surprising first."""
+    """The seeds of all slabs and scales, the strongest first."""
     occupied = _occupancy(cloud, terrain, progress.part(0, 0.3))
     slabs = []
     for level in range(SCALES):
@@ -67,14 +79,15 @@ def find_seeds(cloud: Cloud, terrain: Grid, progress: Progress) -> Seeds:
             halves = np.moveaxis(occupied, axis, 0)
             occupied = np.moveaxis(halves[::2] | halves[1::2], 0, axis)
     found = in_threads(lambda slab: _slab_seeds(*slab), slabs, progress.part(0.3, 1))
-    xy, height_m, slope, scale, surprise = map(np.concatenate, zip(*found, strict=True))
-    z_m = height_m + terrain.at(as_rows(xy))
-    return Seeds(xy, z_m, slope, scale).select(np.argsort(-surprise, kind="stable"))
+    lines = _Lines.joined(found)
+    z_m = lines.height_m + terrain.at(as_rows(lines.xy))
+    seeds = Seeds(lines.xy, z_m, lines.slope, lines.scale)
+    return seeds.select(np.argsort(-lines.log_ratio, kind="stable"))
 
 
-def seeds_around(xy: Array, z_m: Array) -> Seeds:
+def seeds_around(xy: Xy, z_m: Floats) -> Seeds:
     """Upright seeds all round each position, at its height and above it."""
-    steps = np.arange(-3, 4) * 0.1
+    steps = np.arange(-3, 4) * CLICK_SPACING_M
     around = (steps[:, None] + 1j * steps).ravel()
     places = as_complex(xy)[:, None, None] + around[:, None]
     heights_m = z_m[:, None, None] + np.array([0, LAYERS * LAYER_M])
@@ -83,7 +96,7 @@ def seeds_around(xy: Array, z_m: Array) -> Seeds:
     return Seeds(places, heights_m, np.zeros(count, complex), np.ones(count, int))
 
 
-def _occupancy(cloud: Cloud, terrain: Grid, progress: Progress) -> Array:
+def _occupancy(cloud: Cloud, terrain: Grid, progress: Progress) -> Integers:
     """Which cells hold a point, by layer above the ground, row and column."""
     columns, rows = ((cloud.extent_m[:2] / CELL_M).astype(int) // 8 + 1) * 8
     occupied = np.zeros((SLABS * LAYERS, rows, columns), np.uint8)
@@ -102,12 +115,12 @@ def _occupancy(cloud: Cloud, terrain: Grid, progress: Progress) -> Array:
     return occupied
 
 
-def _flat_shifts(width: int) -> Array:
+def _flat_shifts(width: int) -> Indices:
     """For each slope and layer, how far along the flattened, padded layer a cell's line lies."""
     return (_SHIFT_Y + _MARGIN) * width + _SHIFT_X + _MARGIN
 
 
-def _best_counts(padded: Array) -> Array:
+def _best_counts(padded: Integers) -> Integers:
     """The most occupied cells on any line through each cell. The padding moves to the far side."""
     width = padded.shape[2]
     layers = padded.reshape(LAYERS, -1)
@@ -134,21 +147,21 @@ def _best_counts(padded: Array) -> Array:
     return best.reshape(-1, width)
 
 
-def _slab_seeds(slab: Array, first_layer: int, scale: int) -> tuple[Array, ...]:
+def _slab_seeds(slab: Integers, first_layer: int, scale: int) -> _Lines:
     rows, columns = slab.shape[1:]
     padded = np.pad(slab, [(0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)])
     best = _best_counts(padded)[:rows, :columns]
     filled = slab.sum(axis=0, dtype=np.uint8)
     chance = ndimage.uniform_filter(filled.astype(np.float32), SURROUNDINGS_CELLS) / LAYERS
     lines = (best > LAYERS // 3) & (best > LAYERS * chance + 3)
-    share, chance = best[lines] / LAYERS, np.clip(chance[lines], 0.02, 0.99)
-    odds = xlogy(share, share / chance) + xlogy(1 - share, (1 - share) / (1 - chance))
-    surprise = np.zeros((rows, columns), np.float32)
-    surprise[lines] = LAYERS * odds
-    row, column = np.nonzero(surprise >= MIN_SURPRISE)
-    around, steps = np.pad(surprise, 2), np.arange(5)
+    share, chance = best[lines] / LAYERS, np.clip(chance[lines], LEAST_CHANCE, 0.99)
+    divergence = xlogy(share, share / chance) + xlogy(1 - share, (1 - share) / (1 - chance))
+    log_ratio = np.zeros((rows, columns), np.float32)
+    log_ratio[lines] = LAYERS * divergence
+    row, column = np.nonzero(log_ratio >= MIN_LOG_RATIO)
+    around, steps = np.pad(log_ratio, 2), np.arange(5)
     highest = around[row[:, None, None] + steps[:, None], column[:, None, None] + steps]
-    peak = surprise[row, column] == highest.max(axis=(1, 2), initial=0)
+    peak = log_ratio[row, column] == highest.max(axis=(1, 2), initial=0)
     row, column = row[peak], column[peak]
 
     # Lines that cross a stem's face askew count as many cells as the true one; their mean is true.
@@ -156,11 +169,10 @@ def _slab_seeds(slab: Array, first_layer: int, scale: int) -> tuple[Array, ...]:
     width = padded.shape[2]
     for layer, shifts in zip(padded, _flat_shifts(width).T, strict=True):
         counts += layer.take((row * width + column)[:, None] + shifts)
-    votes = np.exp(2 * (counts - LAYERS))
+    votes = np.exp(SLOPE_SHARPNESS * (counts - LAYERS))
     slope = (votes * SLOPES).sum(axis=1) / votes.sum(axis=1)
     xy = (column + 0.5 + 1j * (row + 0.5)) * CELL_M * scale
     height_m = np.full(len(row), LOWEST_M + (first_layer + LAYERS / 2) * LAYER_M * scale)
-    # Most stems stand upright, and most lines through foliage lean.
-    surprise = surprise[row, column] - 6 * np.abs(slope)
-    keep = surprise >= MIN_SURPRISE
-    return xy[keep], height_m[keep], slope[keep], np.full(keep.sum(), scale), surprise[keep]
+    log_ratio = log_ratio[row, column] - LEAN_COST * np.abs(slope)
+    keep = log_ratio >= MIN_LOG_RATIO
+    return _Lines(xy, height_m, slope, np.full(len(xy), scale), log_ratio).select(keep)

@@ -2,40 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, expand_ranges, repeated
-from ..cloud import Cloud
-from ..plane import across_axis, as_rows, on_level
+from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers, Points
+from ..geometry.columns import Columns
+from ..geometry.plane import across_axis, as_rows, on_level
+from ..geometry.runs import expand_ranges, repeated
+from ..model.cloud import Cloud
 
-FAR_M = 100.0  # where the padding lies
+FAR_M = 100.0  # [design] where the padding lies
+OVERSAMPLING = 8  # [speed] voxels looked at for each one that is kept
 
 
 @dataclass(frozen=True)
-class Axes:
+class Axes(Columns):
     """Pieces of stem: the centre `xy` at `z_m`, its `slope` and the radius."""
 
-    xy: Array
-    z_m: Array
-    slope: Array
-    radius_m: Array
+    xy: ComplexXy
+    z_m: Floats
+    slope: ComplexXy
+    radius_m: Floats
 
     def __len__(self) -> int:
         return len(self.xy)
 
-    def select(self, rows: Array | slice) -> Axes:
-        """Some of the pieces."""
-        return Axes(*(column[rows] for column in vars(self).values()))
-
-    @classmethod
-    def joined(cls, parts: Sequence[Axes]) -> Axes:
-        """The pieces of all parts, in order."""
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
-    def moved(self, shift: Array, tilt: Array | float, radius_m: Array) -> Axes:
+    def moved(self, shift: ComplexXy, tilt: ComplexXy | float, radius_m: Floats) -> Axes:
         """Shifted and tilted by amounts measured across the axis, with a new radius."""
         return Axes(
             self.xy + on_level(shift, self.slope),
@@ -49,21 +42,25 @@ class Axes:
 class Slabs:
     """A row a piece, padded to one length. `offset` is across the axis; padding has no `hits`."""
 
-    offset: Array
-    rise_m: Array
-    hits: Array
-    half_m: Array
+    offset: ComplexXy
+    rise_m: Floats
+    hits: Integers
+    half_m: Floats
     sampled_share: Array
 
 
-def cut_slabs(cloud: Cloud, axes: Axes, half_m: Array | float, reach_m: Array, size: int) -> Slabs:
+def cut_slabs(
+    cloud: Cloud, axes: Axes, half_m: Floats | float, reach_m: Floats, size: int
+) -> Slabs:
     """Up to `size` points, evenly picked, within `reach_m` of each axis and `half_m` of its z."""
     half_m = np.broadcast_to(half_m, len(axes))
     level_reach_m = reach_m * np.sqrt(1 + np.abs(axes.slope) ** 2)
     centre = as_rows(axes.xy, axes.z_m)
     drift_m = np.abs([axes.slope.real, axes.slope.imag]) * half_m
     extent = np.column_stack([*(drift_m + level_reach_m), half_m])
-    sizes, rows, stride = _sample_boxes(cloud, centre - extent, centre + extent, 8 * size)
+    sizes, rows, stride = _sample_boxes(
+        cloud, centre - extent, centre + extent, OVERSAMPLING * size
+    )
 
     piece = repeated(np.arange(len(axes)), sizes)
     own = np.column_stack([centre, axes.slope.real, axes.slope.imag, level_reach_m**2])
@@ -89,7 +86,9 @@ def cut_slabs(cloud: Cloud, axes: Axes, half_m: Array | float, reach_m: Array, s
     return Slabs(offset, rise_m, hits, half_m, width / spans / stride)
 
 
-def _sample_boxes(cloud: Cloud, low: Array, high: Array, enough: int) -> tuple[Array, Array, Array]:
+def _sample_boxes(
+    cloud: Cloud, low: Points, high: Points, enough: int
+) -> tuple[Integers, Indices, Integers]:
     """Every n-th row of each box, so that a thick, dense stem costs no more than another.
 
     Gives the number taken from each box, their rows, and each box's n.

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..gdal import gdal_route
-from ..layers import Geometry, Layer
+from ..model.layers import Geometry, Layer
 from ..styles import vector_style
-from .safely import staged
-from .together import all_or_none
+from .drafts import all_or_none
+from .output_checks import staged
 
 
 def write_geopackage(path: Path, layers: Sequence[Layer], provenance: str) -> None:

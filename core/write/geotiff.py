@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import OutputError
 from ..gdal import gdal_route
 from ..gdal.route import NO_DATA
-from ..layers import Raster
-from .safely import staged
+from ..model.layers import Raster
+from .output_checks import staged
 
 
 def check_geotiff_name(path: Path) -> None:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import OutputError
-from ..frame import Frame
+from ..geometry.arrays import Array, Points
+from ..model.frame import Frame
 from ..progress import Progress
 from ..read.las import CHUNK_POINTS, LasFile, coordinates, import_laspy, require_laz, usable
 from ..read.site import each_chunk
@@ -19,7 +19,7 @@ from ..read.sources import open_scan, scan_files
 from .las_records import bare_header, bare_records, extra_field_records, moved, write_chunks
 
 if TYPE_CHECKING:
-    from ..labels import PointLabels
+    from .point_labels import PointLabels
 
 UNCLASSIFIED, GROUND = 1, 2
 # Name, type and description (32 letters at most) of the fields that labelling adds.
@@ -44,7 +44,7 @@ def check_cloud_name(path: Path) -> None:
 
 
 def write_points(
-    path: Path, xyz: Array, crs_wkt: str | None, provenance: str, progress: Progress
+    path: Path, xyz: Points, crs_wkt: str | None, provenance: str, progress: Progress
 ) -> None:
     """Write rows of map XYZ, to the millimetre."""
     header = bare_header(np.full(3, 0.001), np.floor(xyz.min(axis=0)))
@@ -135,7 +135,7 @@ def _in_map_coordinates(
     return header, (moved(old, intake.converted(coordinates(old)), header) for old in records)
 
 
-def _measured(points: Any, xyz: Array, frame: Frame) -> Array:
+def _measured(points: Any, xyz: Points, frame: Frame) -> Array:
     # A point on the edge of the scan may have been rounded outwards.
     return usable(points) & frame.intake.keeps(xyz, np.abs(points.scales))
 

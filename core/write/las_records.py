@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..projection import wkt_1
+from ..geometry.arrays import Array, Points
 from ..read.las import import_laspy
 from ..read.las_crs import KEYS, stated_crs_wkt
+from ..system.projection import wkt_1
 from ..version import VERSION
-from .safely import staged
+from .output_checks import staged
 
 OWN_RECORD = "StemMap"
 CRS_RECORDS = ("LASF_Projection", "liblas")
@@ -30,14 +30,14 @@ def bare_header(scales: Array, offsets: Array) -> Any:
     return header
 
 
-def bare_records(xyz: Array, header: Any) -> Any:
+def bare_records(xyz: Points, header: Any) -> Any:
     """Positions, 3 by N, as laspy records."""
     points = import_laspy().ScaleAwarePointRecord.zeros(xyz.shape[1], header=header)
     points.return_number[:] = points.number_of_returns[:] = np.ones(len(points), np.uint8)
     return moved(points, xyz, header)
 
 
-def moved(points: Any, xyz: Array, header: Any) -> Any:
+def moved(points: Any, xyz: Points, header: Any) -> Any:
     """Records at new positions, 3 by N, on the scales of `header`. The old ones are used up."""
     for name, values, offset, scale in zip("XYZ", xyz, header.offsets, header.scales, strict=True):
         steps = np.round((values - offset) / scale)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..layers import Geometry, Layer
-from ..projection import parse_crs
-from .safely import staged
+from ..model.layers import Geometry, Layer
+from ..system.projection import parse_crs
+from .output_checks import staged
 
 GEOMETRY_COLUMNS = {
     Geometry.NONE: [],

@@ -1,0 +1,19 @@
+"""Where the stages hand a scan on when each is a call of qgis_process."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsApplication
+
+from ...core.engine.disk_cache import DiskCache
+
+
+def profile_cache() -> DiskCache:
+    """In the profile's cache."""
+    return DiskCache(Path(QgsApplication.qgisSettingsDirPath(), "cache", "stemmap"))
+
+
+def needed_disk_cache() -> DiskCache | None:
+    """None where QGIS runs on, and so keeps the scan in memory."""
+    return profile_cache() if QgsApplication.platform() == "qgis_process" else None

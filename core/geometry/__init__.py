@@ -1,0 +1,1 @@
+"""Array and plane geometry that knows nothing of forests."""

@@ -1,0 +1,52 @@
+"""Operations on runs of equal keys, and on ranges of rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array, Indices, Integers
+
+
+def run_starts(sorted_keys: Integers) -> Indices:
+    """Index of the first element of each run of equal keys."""
+    first = np.ones(len(sorted_keys), bool)
+    np.not_equal(sorted_keys[1:], sorted_keys[:-1], out=first[1:])
+    return np.flatnonzero(first)
+
+
+def run_ends(sorted_keys: Integers, low_bits: int) -> Indices:
+    """Index of the last element of each run of keys that differ only in their `low_bits`."""
+    last = np.ones(len(sorted_keys), bool)
+    for start in range(0, len(last) - 1, 2**16):  # a copy of a whole cloud's keys is costly
+        keys = sorted_keys[start : start + 2**16 + 1] >> low_bits
+        np.not_equal(keys[1:], keys[:-1], out=last[start : start + len(keys) - 1])
+    return np.flatnonzero(last)
+
+
+def expand_ranges(starts: Indices, counts: Integers, strides: Integers | int = 1) -> Indices:
+    """From each start, `count` numbers a stride apart, end to end."""
+    used = np.flatnonzero(counts)
+    starts, counts = starts[used], counts[used]
+    firsts = np.cumsum(counts) - counts
+    if isinstance(strides, int):
+        steps: Integers = np.full(int(counts.sum()), strides, np.int64)
+    else:
+        strides = strides[used]
+        steps = repeated(strides, counts)
+    steps[firsts] = starts - np.append(0, (starts + (counts - 1) * strides)[:-1])
+    return np.cumsum(steps, out=steps)
+
+
+def repeated(values: Integers, counts: Integers) -> Integers:
+    """`np.repeat` for integers. That is slow, and keeps other threads waiting."""
+    return expand_ranges(values, counts, 0)
+
+
+def least_per_group(groups: Integers, values: Array) -> Indices:
+    """Index of the least value in each group, in the order of the groups."""
+    order = np.argsort(groups, kind="stable")
+    starts, values = run_starts(groups[order]), values[order]
+    least = np.fmin.reduceat(values, starts) if len(starts) else values
+    least = np.repeat(least, np.diff(starts, append=len(order)))
+    found = np.flatnonzero((values == least) | np.isnan(least))
+    return order[found[np.searchsorted(found, starts)]]

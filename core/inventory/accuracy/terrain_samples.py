@@ -1,0 +1,52 @@
+"""Two terrain rasters, sampled at the same places."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...gdal.raising import gdal_raising
+from ...geometry.arrays import Array
+from ...model.frame import Frame
+from ...read.raster import RasterFile
+
+MAX_CELLS_A_SIDE = 1000
+
+
+def sample_terrains(
+    terrain: RasterFile, reference: RasterFile, frame: Frame
+) -> tuple[Array, Array, Array]:
+    """Local XY of the terrain's cells, and both elevations there in metres; NaN where unknown."""
+    try:
+        with gdal_raising() as osgeo:
+            gdal = osgeo.gdal
+            grid = _warped(gdal, terrain, frame, "VRT")
+            west, cell_x, _, north, _, cell_y = grid.GetGeoTransform()
+            size = np.array([grid.RasterXSize, grid.RasterYSize])
+            east, south = (west, north) + size * (cell_x, cell_y)
+            columns, rows = np.minimum(size, MAX_CELLS_A_SIDE).tolist()
+            cells = {"outputBounds": (west, south, east, north), "width": columns, "height": rows}
+            own, other = (_elevations(gdal, file, frame, cells) for file in (terrain, reference))
+    except RuntimeError as fault:
+        names = " and ".join(Path(file.source).name for file in (terrain, reference))
+        raise InputError(f"{names} can't be compared ({fault}). Export both as GeoTIFF.") from fault
+    row, column = np.indices((rows, columns)).reshape(2, -1) + 0.5
+    xy = np.column_stack([column / columns * (east - west), row / rows * (south - north)])
+    return frame.to_local(xy + np.array([west, north])), own, other
+
+
+def _warped(gdal: Any, file: RasterFile, frame: Frame, kind: str, **options: Any) -> Any:
+    if file.crs_wkt and frame.crs_wkt:
+        options |= {"srcSRS": file.crs_wkt, "dstSRS": frame.crs_wkt}
+    return gdal.Warp("", file.source, format=kind, **options)
+
+
+def _elevations(gdal: Any, file: RasterFile, frame: Frame, cells: dict[str, Any]) -> Array:
+    floats = {"outputType": gdal.GDT_Float64, "dstNodata": float("nan")}
+    dataset = _warped(gdal, file, frame, "MEM", resampleAlg="bilinear", **floats, **cells)
+    band = dataset.GetRasterBand(1)
+    values = np.frombuffer(band.ReadRaster()) * (band.GetScale() or 1) + (band.GetOffset() or 0)
+    return values * frame.metres_per_unit[2]

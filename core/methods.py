@@ -1,0 +1,160 @@
+"""Each stage's methods, the default first, and the call that runs the chosen one.
+
+This is the only module that knows both the default methods and the papers'.
+"""
+
+from __future__ import annotations
+
+from .model.canopy import Canopy
+from .model.cloud import Cloud
+from .model.curves import Curves
+from .model.grid import Grid
+from .model.polygons import Polygons
+from .model.stems import Stems
+from .options import BREAST_HEIGHT, MIN_DBH, Settings, Stage
+from .papers.brolly2009 import (
+    dbh_circle,
+    dbh_cylinder,
+    dbh_multicircle,
+    detect_kmeans,
+    ground_tin,
+    height_axis_top,
+    height_nearest_top,
+)
+from .papers.xi2016 import (
+    curve_region_growing,
+    detect_directional,
+    ground_idw,
+    height_highest_point,
+)
+from .papers.xia2021 import detect_inversion
+from .papers.zhang2019 import curve_hough, dbh_hough, detect_segments, ground_cloth
+from .papers.zhang2020 import detect_normals
+from .progress import Progress
+from .stages.curve import auto as curve_auto
+from .stages.curve.contract import MeasureCurves
+from .stages.detect import auto as detect_auto
+from .stages.detect.contract import DetectStems
+from .stages.diameter import auto as dbh_auto
+from .stages.diameter.contract import FitDbh
+from .stages.ground import auto as ground_auto
+from .stages.ground.contract import GROUND_M, ModelGround, finished
+from .stages.height import auto as height_auto
+from .stages.height.contract import MeasureHeights
+from .stages.scene import Scene
+
+GROUND: Stage[ModelGround] = Stage(
+    "GROUND_METHOD",
+    "Ground method",
+    (ground_auto.METHOD, ground_tin.METHOD, ground_idw.METHOD, ground_cloth.METHOD),
+)
+DETECTION: Stage[DetectStems] = Stage(
+    "DETECTION_METHOD",
+    "Detection method",
+    (
+        detect_auto.METHOD,
+        detect_kmeans.METHOD,
+        detect_directional.METHOD,
+        detect_segments.METHOD,
+        detect_normals.METHOD,
+        detect_inversion.METHOD,
+    ),
+    (MIN_DBH, BREAST_HEIGHT),
+)
+DIAMETER: Stage[FitDbh] = Stage(
+    "DBH_METHOD",
+    "DBH method",
+    (
+        dbh_auto.METHOD,
+        dbh_circle.METHOD,
+        dbh_multicircle.METHOD,
+        dbh_cylinder.METHOD,
+        dbh_hough.METHOD,
+    ),
+    (BREAST_HEIGHT,),
+)
+CURVE: Stage[MeasureCurves] = Stage(
+    "CURVE_METHOD",
+    "Stem curve method",
+    (curve_auto.METHOD, curve_region_growing.METHOD, curve_hough.METHOD),
+    (BREAST_HEIGHT,),
+)
+HEIGHT: Stage[MeasureHeights] = Stage(
+    "HEIGHT_METHOD",
+    "Height method",
+    (
+        height_auto.METHOD,
+        height_nearest_top.METHOD,
+        height_axis_top.METHOD,
+        height_highest_point.METHOD,
+    ),
+    (BREAST_HEIGHT,),
+)
+STAGES = (GROUND, DETECTION, DIAMETER, CURVE, HEIGHT)
+WITHOUT_DIAMETER = (detect_directional.METHOD, detect_normals.METHOD, detect_inversion.METHOD)
+
+
+def model_ground(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
+    """The terrain."""
+    return finished(GROUND.method(settings).run(cloud, settings, progress), cloud)
+
+
+def ground_layer_m(settings: Settings) -> float:
+    """How far off the chosen method's terrain a point may lie and be ground."""
+    layers_m = {"idw": settings[ground_idw.LAYER], "cloth": settings[ground_cloth.LAYER]}
+    return layers_m.get(settings[GROUND.choice], GROUND_M)
+
+
+def needs_terrain(settings: Settings) -> bool:
+    """Whether the chosen detection works on heights above the ground."""
+    return DETECTION.method(settings) is not detect_inversion.METHOD
+
+
+def detect_stems(scene: Scene | Cloud, settings: Settings, progress: Progress) -> Stems:
+    """The stems. A bare cloud will do for a method that needs no terrain."""
+    cloud, method = scene.cloud if isinstance(scene, Scene) else scene, DETECTION.method(settings)
+    if isinstance(scene, Scene):
+        stems = method.run(scene, settings, progress)
+    elif needs_terrain(settings):
+        raise ValueError(f"The method {method.name} needs a terrain.")
+    else:
+        stems = detect_inversion.detect(cloud, None, settings, progress)
+    progress.info(f"Found {len(stems)} stems.")
+    if len(stems) and method in WITHOUT_DIAMETER:
+        progress.warn(
+            f"The method {method.name} takes no diameter, so saplings, shrubs and dense "
+            "foliage may be among its stems. Doubt every stem that gets no DBH."
+        )
+    if not len(stems):
+        progress.warn(
+            f"No stems were found. The scan has {cloud.density_per_m2:,.0f} points per m²; stems "
+            "show in scans made from below the canopy, from about 400 per m²."
+        )
+    return stems
+
+
+def fit_dbh(
+    scene: Scene, stems: Stems, settings: Settings, progress: Progress
+) -> tuple[Stems, Polygons]:
+    """The stems with their DBH, and their outlines."""
+    return DIAMETER.method(settings).run(scene, stems, settings, progress)
+
+
+def measure_curves(
+    scene: Scene, stems: Stems, settings: Settings, progress: Progress
+) -> tuple[Stems, Curves]:
+    """The stems with their volume, and their sections."""
+    return CURVE.method(settings).run(scene, stems, settings, progress)
+
+
+def measure_heights(
+    scene: Scene, stems: Stems, settings: Settings, progress: Progress
+) -> tuple[Stems, Canopy]:
+    """The stems with `height_m`, and the canopy."""
+    method = HEIGHT.method(settings)
+    if method is not height_auto.METHOD and len(stems):
+        progress.warn(
+            f"The height method {method.name} gives a tree that stands under another the other's "
+            "top, and does not always note it. Where the stand has an understory, use auto."
+        )
+    return method.run(scene, stems, settings, progress)

@@ -1,0 +1,124 @@
+"""Each output field, declared once for the layers, the files and the docs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+SHAPEFILE_NAME_LENGTH = 10
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column of an output. `kind` is int, float or str."""
+
+    name: str
+    kind: type
+    label: str
+    unit: str = ""
+    help: str = ""
+    decimals: int | None = None
+
+    @property
+    def alias(self) -> str:
+        """The heading that the user sees."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def plain(self, value: Any) -> Any:
+        """`value` as a Python int, float or str; None where it is unknown."""
+        if value is None or (not isinstance(value, str) and not math.isfinite(value)):
+            return None
+        if self.kind is float and self.decimals is not None:
+            return round(float(value), self.decimals) + 0.0  # no negative zero
+        return self.kind(value)
+
+
+def _number(name: str, label: str, unit: str, decimals: int, help: str) -> Field:
+    return Field(name, float, label, unit, help, decimals)
+
+
+TREE_ID = Field("tree_id", int, "Tree", help="The same number in all outputs and stages.")
+PLOT_ID = Field("plot_id", str, "Plot", help="The plot that holds the stem; NULL without PLOTS.")
+DBH = _number("dbh_cm", "DBH", "cm", 2, "Diameter at breast height, across the stem's axis.")
+DBH_SE = _number("dbh_se_cm", "DBH standard error", "cm", 2, "Standard error of the DBH.")
+HEIGHT = _number("height_m", "Height", "m", 2, "From the ground at the stem to the tree's top.")
+Z_GROUND = _number(
+    "z_ground", "Ground elevation", "CRS units", 3, "Elevation of the ground at the stem."
+)
+LEAN = _number("lean_deg", "Lean", "°", 1, "Angle between the stem's axis and the vertical.")
+LEAN_AZIMUTH = _number(
+    "lean_azimuth", "Lean azimuth", "°", 1, "Direction of the lean, clockwise from grid north."
+)
+VOLUME = _number(
+    "volume_m3", "Stem volume", "m³", 4, "Over bark: the measured part, and a taper to the top."
+)
+SWEEP = _number(
+    "sweep_cm",
+    "Sweep",
+    "cm",
+    1,
+    "Largest distance of the centre line from its chord, in the lowest 6 m.",
+)
+TOP_SEEN = Field(
+    "top_seen", int, "Top seen", help="1 if the scan shows the tree's top plainly, or else 0."
+)
+CROWN_AREA = _number("crown_area_m2", "Crown area", "m²", 2, "Area of the crown's polygon.")
+ARC = _number("arc_deg", "Girth seen", "°", 0, "How much of the girth has points, out of 360.")
+FIT_RMSE = _number("fit_rmse_cm", "Fit RMSE", "cm", 2, "Scatter of the points about the fit.")
+N_POINTS = Field("n_points", int, "Points", help="Number of points in the fit.")
+QUALITY = Field(
+    "quality", str, "Quality", help="good, fair or poor. Unless it is good, the note says why."
+)
+NOTE = Field("note", str, "Note", help="What is doubtful or could not be measured, in words.")
+
+SECTION_HEIGHT = _number("height_m", "Height", "m", 2, "Above the ground at the stem.")
+DIAMETER = _number("diameter_cm", "Diameter", "cm", 2, "Across the stem's axis.")
+DIAMETER_SE = _number(
+    "diameter_se_cm", "Diameter standard error", "cm", 2, "Standard error of the diameter."
+)
+
+Fields = tuple[Field, ...]
+
+TREES: Fields = (
+    TREE_ID,
+    DBH,
+    DBH_SE,
+    HEIGHT,
+    Z_GROUND,
+    LEAN,
+    LEAN_AZIMUTH,
+    VOLUME,
+    SWEEP,
+    TOP_SEEN,
+    CROWN_AREA,
+    ARC,
+    FIT_RMSE,
+    N_POINTS,
+    QUALITY,
+    NOTE,
+    PLOT_ID,
+)
+CURVES: Fields = (TREE_ID, SECTION_HEIGHT, DIAMETER, DIAMETER_SE, ARC, FIT_RMSE, N_POINTS)
+OUTLINES: Fields = (TREE_ID, DBH)
+CROWNS: Fields = (TREE_ID, replace(CROWN_AREA, name="area_m2"), HEIGHT)
+TOPS: Fields = (TREE_ID, HEIGHT, TOP_SEEN)
+TRUE_TREES: Fields = (TREE_ID, DBH, HEIGHT, Z_GROUND, LEAN, LEAN_AZIMUTH, VOLUME)
+
+# The fields of `TREES` that each stage writes.
+DETECTION_FIELDS: Fields = (TREE_ID, Z_GROUND)
+DBH_FIELDS: Fields = (
+    TREE_ID,
+    DBH,
+    DBH_SE,
+    Z_GROUND,
+    LEAN,
+    LEAN_AZIMUTH,
+    ARC,
+    FIT_RMSE,
+    N_POINTS,
+    QUALITY,
+    NOTE,
+)
+CURVE_FIELDS: Fields = (TREE_ID, LEAN, LEAN_AZIMUTH, VOLUME, SWEEP, QUALITY, NOTE)
+HEIGHT_FIELDS: Fields = (TREE_ID, HEIGHT, TOP_SEEN, CROWN_AREA, QUALITY, NOTE)

@@ -1,0 +1,1 @@
+"""From what a paper's method finds to its stage's records."""

@@ -1,0 +1,1 @@
+"""What the methods of several papers share."""

@@ -1,0 +1,1 @@
+"""Xi, Hopkinson and Chasmer (2016): a directional filter, and region growing."""

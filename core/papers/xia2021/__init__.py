@@ -1,0 +1,1 @@
+"""Xia et al. (2021): stems as the peaks of the inverted cloud."""

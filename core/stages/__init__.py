@@ -1,0 +1,1 @@
+"""The five stages. Each has the `contract` that its methods keep, and its default, `auto`."""

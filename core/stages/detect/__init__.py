@@ -1,0 +1,1 @@
+"""The detection stage: from a cloud and its terrain to stem positions."""

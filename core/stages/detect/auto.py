@@ -1,0 +1,90 @@
+"""Detection `auto`: stems traced over several metres, not found in one slice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...geometry.arrays import Mask
+from ...geometry.plane import as_rows
+from ...model.cloud import VOXEL_M, Cloud
+from ...model.stems import Stems
+from ...options import MIN_DBH, Method, Settings
+from ...progress import Progress
+from ...tracing.trace import Trace
+from ..scene import Scene
+from .contract import north_to_south
+
+SAPLING_RISE_M = 2.2  # [tuned] a stem that ends within this above breast height may be a sapling
+SAPLING_SES = 1.5  # [tuned] standard errors by which it must then clear the least DBH
+LONG_HIDDEN_M = 1.1  # [tuned] from breast height to the nearest section that was seen
+STRAY_PER_M = 0.03  # [tuned] of a hidden stem from its course, beyond what its seen part suggests
+MAX_POSITION_SE_M = 0.11  # [design] twice this is half the distance within which trees are matched
+MAX_RADIUS_SE_SHARE = 0.17  # [tuned]
+EDGE_NOISES = 6  # [tuned] how far within the scan a stem must stand, if its foot was not seen
+
+
+def detect(scene: Scene, settings: Settings, progress: Progress) -> Stems:
+    """The traced stems that are thick enough and stand in the scan, from north to south."""
+    cloud, tracing = scene.cloud, scene.traced
+    traces = tracing.traces
+    xyz = np.array([trace.xyz[trace.breast] for trace in traces]).reshape(-1, 3)
+    trees = np.array([_least_dbh_cm(t, tracing.noise_m) >= settings[MIN_DBH] for t in traces], bool)
+    trees &= _rooted_in_scan(cloud, traces, tracing.noise_m)
+    guessed = trees & np.array([_is_guess(trace) for trace in traces], bool)
+    if guessed.any():
+        places = ", ".join(
+            f"({x:.1f}, {y:.1f})" for x, y in cloud.frame.to_map(xyz[guessed, :2])[:10]
+        )
+        progress.warn(
+            f"Stems left out because they were seen only far above breast height: {guessed.sum()}, "
+            f"near {places}. Another scan position would show them."
+        )
+    rows = np.flatnonzero(trees & ~guessed)
+    rows = rows[north_to_south(xyz[rows])]
+    values = {"z_ground": np.array([traces[row].ground_z_m for row in rows])}
+    return Stems(np.arange(1, len(rows) + 1), xyz[rows], values)
+
+
+def _least_dbh_cm(trace: Trace, noise_m: float) -> float:
+    """Most stems that soon end are saplings, widened by their leaves: they must clear the limit."""
+    if trace.height_m[-1] - trace.height_m[trace.breast] > SAPLING_RISE_M:
+        return trace.dbh_cm
+    return max(trace.dbh_cm - SAPLING_SES * trace.diameter_se_cm(noise_m)[trace.breast], 0)
+
+
+def _is_guess(trace: Trace) -> bool:
+    """Whether a stem is hidden for so long that its place or diameter would be a guess."""
+    if trace.hidden_m < LONG_HIDDEN_M:
+        return False
+    position_se_m = np.hypot(trace.position_se_m, STRAY_PER_M * trace.hidden_m)
+    radius_se_share = trace.radius_se_m[trace.breast] / trace.axes.radius_m[trace.breast]
+    return bool(position_se_m > MAX_POSITION_SE_M or radius_se_share > MAX_RADIUS_SE_SHARE)
+
+
+def _rooted_in_scan(cloud: Cloud, traces: Sequence[Trace], noise_m: float) -> Mask:
+    """False for stems that lean in over the scan's edge, or of which it holds only a sliver."""
+    places = np.array([_places(trace) for trace in traces], complex).ravel()
+    depths_m = cloud.depth_inside_m(as_rows(places)).reshape(-1, 3)
+    rooted = np.empty(len(traces), bool)
+    for row, (trace, (breast_m, seen_m, bark_m)) in enumerate(zip(traces, depths_m, strict=True)):
+        if not trace.seen[: trace.breast + 1].any():
+            rooted[row] = (
+                min(breast_m, seen_m) > trace.axes.radius_m[trace.breast] + EDGE_NOISES * noise_m
+            )
+        else:
+            # Noise on a cut face draws the fit inwards. A lone stem makes the edge itself.
+            inside = breast_m > noise_m - VOXEL_M / 4 and bark_m > 2 * noise_m + VOXEL_M / 2
+            rooted[row] = inside or len(traces) == 1
+    return rooted
+
+
+def _places(trace: Trace) -> tuple[complex, complex, complex]:
+    """The centre at breast height; the centre, and the bark's, in the nearest section seen."""
+    seen = np.flatnonzero(trace.seen)
+    at, axes = seen[np.abs(seen - trace.breast).argmin()], trace.axes
+    return axes.xy[trace.breast], axes.xy[at], axes.xy[at] + axes.radius_m[at] * trace.facing[at]
+
+
+METHOD = Method("auto", "stems traced over several metres.", detect, needs_tracing=True)

@@ -1,0 +1,1 @@
+"""The diameter stage: from stem positions to DBH, lean and outlines."""

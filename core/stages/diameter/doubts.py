@@ -1,0 +1,56 @@
+"""Whether a forester needs to look at a traced stem, and why."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.doubts import Doubt, holding
+from ...tracing.trace import Trace
+from ...tracing.track import STEP_M
+
+
+class Limits(NamedTuple):
+    """Beyond the first a stem is fair, and beyond the second poor."""
+
+    fair: float
+    poor: float
+
+
+HIDDEN_M = Limits(0.0, 1.1)  # [tuned] from breast height to a section that was seen
+ARC_DEG = Limits(100.0, 65.0)  # [tuned] a strip can be fitted on the wrong side
+CLARITY = Limits(0.55, 0.4)  # [tuned]
+SEEN_M = Limits(3.0, 2.5)  # [tuned] shorter stems are mostly leafy saplings
+SE_CM = Limits(1.2, 2.4)  # [statistics] most lie well under it, so 95 % of the good are within 2 cm
+SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on a thick stem
+NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak for breast height
+OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
+
+
+def doubts_about(trace: Trace, se_cm: float, cut: bool, fused: bool) -> list[Doubt]:
+    """All that could be wrong with its DBH.
+
+    `cut` says that the scan's edge runs through the stem, `fused` that it overlaps a neighbour.
+    """
+    at, hidden_m = trace.breast, trace.hidden_m
+    near = trace.seen & (np.abs(trace.height_m - trace.height_m[at]) < hidden_m + NEAR_M)
+    arc_deg, clarity = np.median(trace.arc_deg[near]), trace.clarity[near].mean()
+    seen_m = trace.seen.sum() * STEP_M
+    oval = abs(trace.harmonics_m[at, 0]) > OVAL * trace.axes.radius_m[at]
+    se_limit_cm = Limits(*np.maximum(SE_CM, np.multiply(SE_SHARE, trace.dbh_cm)))
+    hidden = f"hidden at breast height, inferred from {hidden_m:g} m away"
+    arc = f"only {arc_deg:.0f}° of the girth was seen"
+    faint = "few points, or hard to tell from branches and leaves"
+    uncertain = f"DBH is uncertain by {1.96 * se_cm:.0f} cm"
+    not_round = "buttressed or not round: DBH is as by a taut tape"
+    return holding(
+        (hidden_m > HIDDEN_M.fair, Doubt(hidden, hidden_m > HIDDEN_M.poor)),
+        (arc_deg < ARC_DEG.fair, Doubt(arc, arc_deg < ARC_DEG.poor)),
+        (clarity < CLARITY.fair, Doubt(faint, clarity < CLARITY.poor)),
+        (seen_m < SEEN_M.fair, Doubt(f"only {seen_m:g} m of stem was seen", seen_m < SEEN_M.poor)),
+        (oval or at in trace.irregular, Doubt(not_round)),
+        (cut, Doubt("cut by the edge of the scan")),
+        (fused, Doubt("joined to a neighbour at breast height")),
+        (se_cm > se_limit_cm.fair, Doubt(uncertain, se_cm > se_limit_cm.poor)),
+    )

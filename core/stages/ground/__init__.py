@@ -1,0 +1,1 @@
+"""The ground stage: from a cloud to the terrain."""

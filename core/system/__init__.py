@@ -1,0 +1,1 @@
+"""What the machine offers: threads, memory, PROJ, optional packages and files' quirks."""

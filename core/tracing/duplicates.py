@@ -1,0 +1,109 @@
+"""Decide which tracks are trees: not a second look at a stem, a limb of one, or a scrap."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry.arrays import Floats
+from ..model.grid import Grid
+from .track import STEP_M, Track
+
+MIN_EVIDENCE_M = 0.9  # [tuned] of clear stem, for one that is seen at breast height
+HIDDEN_EVIDENCE = 0.3  # [tuned] more, for each metre that it starts above breast height
+LEAN_EVIDENCE = 3  # [tuned] and more again for each unit of slope, since limbs lean
+DRIFT = 0.06  # [tuned] how far a stem strays from its course, per metre that it is not seen
+MAX_CONTINUATION_M = 6.0  # [tuned] across which a track may be another's upper part
+FOOT_M = 3  # [tuned] the part of a track that must be mostly its own
+BUTTRESS_M = 4.0  # [physics] above breast height, buttresses end within this
+BUTTRESS_RADII = 2  # [tuned] and their stem is over this many times as thick
+
+
+def distinct_stems(
+    tracks: Sequence[Track],
+    known: Sequence[Track],
+    terrain: Grid,
+    breast_height_m: float,
+    vouched: bool,
+) -> list[Track]:
+    """The tracks that are stems of their own at breast height, beside those already `known`.
+
+    Where the user has `vouched` for a stem, half the evidence will do.
+    """
+    kept = list(known)
+    boxes = np.empty((len(known) + len(tracks), 4))
+    for index, track in enumerate(known):
+        boxes[index] = _box(track, track.ground_z_m(terrain))
+    for track in sorted(tracks, key=lambda track: -track.merit):
+        ground_z_m = track.ground_z_m(terrain)
+        box = _box(track, ground_z_m)
+        near = (boxes[: len(kept), :2] < box[2:]) & (boxes[: len(kept), 2:] > box[:2])
+        own: Track | None = track
+        for index in np.flatnonzero(near.all(axis=1)):
+            if own is not None:
+                own = _apart_from(own, kept[index], ground_z_m + breast_height_m)
+        if own is not None and _stands(own, ground_z_m, breast_height_m, vouched):
+            boxes[len(kept)] = box
+            kept.append(own)
+    return kept[len(known) :]
+
+
+def _box(track: Track, ground_z_m: float) -> Floats:
+    ends = track.centre_at(np.array([ground_z_m, track.axes.z_m[-1] + MAX_CONTINUATION_M]))
+    xy = np.concatenate([track.axes.xy, ends])
+    margin_m = track.axes.radius_m.max() + 0.3
+    corners = np.array([xy.real.min(), xy.imag.min(), xy.real.max(), xy.imag.max()])
+    return corners + margin_m * np.array([-1, -1, 1, 1])
+
+
+def _unseen_m(track: Track, z_m: Floats) -> Floats:
+    return np.maximum(np.maximum(track.axes.z_m[0] - z_m, z_m - track.axes.z_m[-1]), 0)
+
+
+def _apart_from(track: Track, rival: Track, breast_z_m: float) -> Track | None:
+    """What is left of a track beside a better one, if it is still a stem of its own."""
+    z_m, radius_m = track.axes.z_m, track.axes.radius_m
+    rival_radius_m, unseen_m = rival.radius_at(z_m), _unseen_m(rival, z_m)
+    # Two stems may press into each other, but neither's centre lies within the other.
+    least_m = np.maximum(radius_m, rival_radius_m) + np.minimum(radius_m, rival_radius_m) / 3
+    apart = track.axes.xy - rival.centre_at(z_m)
+    shared = np.abs(apart) < least_m + DRIFT * unseen_m
+    # Nor does a stem's visible bark lie on another.
+    shared |= np.abs(apart + radius_m * track.facing) < rival_radius_m + 2 * rival.scatter_m.mean()
+    shared &= (unseen_m < STEP_M) | (
+        (z_m[0] > rival.axes.z_m[-1] - STEP_M) & (unseen_m < MAX_CONTINUATION_M)
+    )
+    # From where it meets the rival above breast height, the track is on the rival or its fork.
+    own = ~shared & (np.cumsum(shared & (z_m >= breast_z_m)) == 0)
+    if own.sum() <= shared[z_m < z_m[0] + FOOT_M].sum():
+        return None
+    track = track.select(own) if shared.any() else track
+
+    if _is_buttress(track, rival, breast_z_m):
+        return None
+    below_z_m = np.append(np.arange(breast_z_m, track.axes.z_m[0] - STEP_M / 2, 0.25), breast_z_m)
+    apart_m = np.abs(track.centre_at(below_z_m) - rival.centre_at(below_z_m))
+    thickest_m = np.maximum(track.radius_at(below_z_m), rival.radius_at(below_z_m))
+    doubt_m = DRIFT * (_unseen_m(track, below_z_m) + _unseen_m(rival, below_z_m))
+    return None if (apart_m < thickest_m + doubt_m).any() else track
+
+
+def _is_buttress(track: Track, rival: Track, breast_z_m: float) -> bool:
+    """Whether a short track runs up into a much thicker stem, as a buttress or prop root does."""
+    z_m = track.axes.z_m[-1] + np.arange(0, 2, 0.25)
+    rival_radius_m, radius_m = rival.radius_at(z_m), np.median(track.axes.radius_m)
+    meets = np.abs(track.centre_at(z_m) - rival.centre_at(z_m)) < rival_radius_m + radius_m / 2
+    low = z_m[0] < breast_z_m + BUTTRESS_M and z_m[0] < rival.axes.z_m[-1]
+    return bool(low and meets.any() and rival_radius_m[0] > BUTTRESS_RADII * radius_m)
+
+
+def _stands(track: Track, ground_z_m: float, breast_height_m: float, vouched: bool) -> bool:
+    """Whether enough was seen, the more so the higher above the ground it starts."""
+    height_m = track.axes.z_m - ground_z_m
+    hidden_m = max(height_m[0] - breast_height_m, 0)
+    lean = abs(track.axes.slope[:4].mean())
+    needed_m = MIN_EVIDENCE_M + hidden_m * (HIDDEN_EVIDENCE + LEAN_EVIDENCE * lean)
+    return bool(
+        height_m[-1] > breast_height_m + STEP_M / 2 and track.evidence_m >= needed_m / (1 + vouched)
+    )

@@ -1,0 +1,96 @@
+"""Things that pass for stems: leafy saplings, walls, ghost echoes, and pairs of thin stems."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry.plane import slope_of
+from .cylinders import MIN_RADIUS_M
+from .slabs import Axes
+from .trace import Trace
+from .track import STEP_M, Track
+
+# The thinner refit.
+SAPLING_M = 6.0  # [physics] a stem followed higher than this is a tree's
+ONE_SIDED = 0.5  # [physics] a `facing` this long shows under 220° of the girth
+NOISY_RADII = 9  # [tuned] on a radius of more times the noise, the bark's curve is plain
+BARE_FOOT_M = 2.0  # [physics] where a sapling's stem is plainest
+TIE_CM, TIE_SHARE = 6.0, 0.8  # [tuned] a fit thinner than both is a sapling's, and wins a tie
+TIE_CLARITY, WIN_CLARITY = -0.02, 0.03  # [tuned] the gain that it needs then, and otherwise
+THINNER_SHARE = 0.9  # [tuned] of the DBH: a refit that is no thinner than this is the same stem
+# A foot that is another stem's.
+FAINT, CLEAR = 0.55, 0.7  # [tuned] the clarities of such a foot, and of the stem above it
+UPPER_M = (1.5, 6)  # [tuned] above breast height, the part that is compared
+NO_TAPER = 0.95  # [physics] a true foot is not thinner than this share of that part
+# Wood.
+WOOD_CLARITY = (0.25, 0.75)  # [tuned] from where a section counts, to where it counts in full
+WOOD_ARC_DEG = (40, 110)  # [tuned] the same
+FLAT_ARC_DEG, FLAT_NOISES = 90, 4  # [tuned] a shorter arc that scatters more is a flat face
+WOOD_M, WOOD_M_PER_CM, MOST_WOOD_M = 0.2, 0.08, 1.5  # [tuned] the length needed, by DBH
+FUZZY_M = 0.02  # [tuned] the scatter of a cone of foliage
+STEEPEST_TAPER = 0.025  # [physics] of the radius: five times a usual stem's
+
+
+def thinner_guess(trace: Trace, noise_m: float) -> Track | None:
+    """A thinner stem that the trace's circles could be riding on, held out by twigs and leaves."""
+    track = trace.track()
+    axes, facing = track.axes, track.facing
+    bulk = axes.xy + axes.radius_m * facing / np.maximum(np.abs(facing), 0.5)
+    one_sided = np.median(np.abs(facing[:6])) > ONE_SIDED
+    if trace.height_m[-1] >= SAPLING_M or len(axes) < 2:
+        if not (one_sided and axes.radius_m[0] < NOISY_RADII * noise_m):
+            return None
+        half = replace(axes, xy=(axes.xy + bulk) / 2, radius_m=axes.radius_m / 2)
+        return replace(track, axes=half)
+    # A sapling is straight, and plainest where the bark is most bunched.
+    plainest = np.sort(np.argsort(-track.clarity * np.abs(facing), kind="stable")[:3])
+    slope = slope_of(axes.z_m[plainest], bulk[plainest])
+    line = bulk[plainest].mean() + slope * (axes.z_m - axes.z_m[plainest].mean())
+    radius_m = np.full(len(axes), max(1.3 * noise_m, 1.5 * MIN_RADIUS_M))
+    return replace(track, axes=Axes(line, axes.z_m, np.full(len(axes), slope), radius_m))
+
+
+def likelier(trace: Trace, thinner: Trace) -> Trace:
+    """The thinner, if it explains the points about as well. A true circle's points deny it."""
+    foot_m = trace.height_m[trace.seen][0] + BARE_FOOT_M
+    own, thin = (np.sort(t.clarity[t.height_m < foot_m])[-3:].mean() for t in (trace, thinner))
+    margin = TIE_CLARITY if thinner.dbh_cm < min(TIE_CM, TIE_SHARE * trace.dbh_cm) else WIN_CLARITY
+    narrower = thinner.seen.any() and thinner.dbh_cm < THINNER_SHARE * trace.dbh_cm
+    return thinner if narrower and thin > own + margin else trace
+
+
+def above_a_stray_foot(trace: Trace) -> Track | None:
+    """The upper stem alone, if in a thicket the track has slid from it onto a thinner one."""
+    rise_m = trace.height_m - trace.height_m[trace.breast]
+    foot = np.abs(rise_m - 0.25) < 0.8
+    upper = trace.measured & (trace.clarity > CLEAR) & (rise_m > UPPER_M[0]) & (rise_m < UPPER_M[1])
+    if upper.sum() < 3 or not trace.seen[foot].any() or trace.clarity[foot].mean() > FAINT:
+        return None
+    if trace.dbh_cm > NO_TAPER * np.median(trace.diameter_cm[upper]):
+        return None
+    track = trace.track()
+    return track.select(track.axes.z_m >= trace.axes.z_m[upper][0])
+
+
+def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
+    """Whether enough clear, curved bark was seen. The thicker the stem, the more should show.
+
+    A wall, the ghosts off an edge, or a circle through two thin stems shows no arc.
+    """
+    if _is_foliage_cone(trace):
+        return False
+    clear = np.interp(trace.clarity, WOOD_CLARITY, (0, 1))
+    curved = np.interp(trace.arc_deg, WOOD_ARC_DEG, (0, 1))
+    curved[(trace.arc_deg < FLAT_ARC_DEG) & (trace.scatter_m > FLAT_NOISES * noise_m)] = 0
+    needed_m = min(WOOD_M + WOOD_M_PER_CM * trace.dbh_cm, MOST_WOOD_M) / (3 if vouched else 1)
+    return bool(STEP_M * (clear * curved)[trace.seen].sum() >= needed_m)
+
+
+def _is_foliage_cone(trace: Trace) -> bool:
+    """A young conifer's dense crown is round too, but fuzzy, and it narrows as no stem does."""
+    rows = trace.seen & (trace.height_m > 1)
+    if rows.sum() < 3 or np.median(trace.scatter_m[rows]) < FUZZY_M:
+        return False
+    return -slope_of(trace.height_m[rows], trace.axes.radius_m[rows]).real > STEEPEST_TAPER

@@ -1,0 +1,114 @@
+"""The tracing step: seeds, first cylinders, tracks, duplicates out, and a model of each stem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..geometry.arrays import Xy
+from ..model.cloud import Cloud
+from ..model.grid import Grid
+from ..progress import Progress
+from ..system.threads import batches, in_threads
+from .bark import roundness
+from .breaks import with_breaks
+from .duplicates import distinct_stems
+from .false_stems import above_a_stray_foot, is_wood, likelier, thinner_guess
+from .ransac import NOISIEST_M, first_cylinders
+from .result import Tracing, TracingSettings
+from .seed_rounds import track_seeds
+from .seeds import Seeds, find_seeds, seeds_around
+from .stem_model import fit_stems
+from .taped_girth import taped
+from .taper_height import with_taper_height
+from .trace import Trace
+from .track import Track
+
+USUAL_NOISE_M = 0.01  # [physics] between a tripod scanner's and a handheld one's
+PILOT_SEEDS = 150  # [speed] the strongest seeds, on which the noise is measured
+HOLLOW_SCATTERS = 5  # [tuned] a shell whose radius is this many times its scatter is plainly hollow
+BATCH = 24  # [speed] stems that are fitted together
+
+
+def trace_stems(cloud: Cloud, terrain: Grid, breast_height_m: float, progress: Progress) -> Tracing:
+    """Find and fit all stems."""
+    settings = TracingSettings.of(terrain, breast_height_m)
+    seeds = find_seeds(cloud, terrain, progress.part(0, 0.2))
+    if not len(seeds):
+        return Tracing(settings, [], USUAL_NOISE_M)
+    noise_m = _noise_m(cloud, seeds)
+    traces = _traces_from(
+        cloud, terrain, seeds, breast_height_m, noise_m, [], progress.part(0.2, 1)
+    )
+    return Tracing(settings, traces, noise_m)
+
+
+def trace_near(
+    cloud: Cloud,
+    terrain: Grid,
+    known: Tracing,
+    xy: Xy,
+    progress: Progress,
+) -> list[Trace]:
+    """Further stems, at positions where the user says that one stands."""
+    breast_height_m = known.settings.breast_height_m
+    seeds = seeds_around(xy, terrain.at(xy) + breast_height_m)
+    known_tracks = [trace.track() for trace in known.traces]
+    return _traces_from(
+        cloud, terrain, seeds, breast_height_m, known.noise_m, known_tracks, progress, True
+    )
+
+
+def _traces_from(
+    cloud: Cloud,
+    terrain: Grid,
+    seeds: Seeds,
+    breast_height_m: float,
+    noise_m: float,
+    known_tracks: Sequence[Track],
+    progress: Progress,
+    vouched: bool = False,
+) -> list[Trace]:
+    tracks = track_seeds(cloud, terrain, seeds, noise_m, progress.part(0, 0.75))
+    tracks = distinct_stems(tracks, known_tracks, terrain, breast_height_m, vouched)
+
+    def shaped(tracks: Sequence[Track], share: Progress) -> list[Trace]:
+        found = in_threads(
+            lambda rows: fit_stems(cloud, terrain, tracks[rows], breast_height_m, noise_m),
+            batches(len(tracks), BATCH),
+            share,
+        )
+        return [trace for batch in found for trace in batch]
+
+    traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
+
+    def refits(guess: Callable[[Trace], Track | None], share: Progress) -> list[tuple[int, Trace]]:
+        """The index and the new fit of each trace for which there is another guess."""
+        guesses = {at: track for at, trace in enumerate(traces) if (track := guess(trace))}
+        return list(zip(guesses, shaped(list(guesses.values()), share), strict=True))
+
+    for index, upper in refits(above_a_stray_foot, progress.part(0.9, 0.9)):
+        if upper.seen.any():
+            traces[index] = upper
+    for index, thin in refits(partial(thinner_guess, noise_m=noise_m), progress.part(0.9, 0.97)):
+        traces[index] = likelier(traces[index], thin)
+    traces = [trace for trace in traces if is_wood(trace, noise_m, vouched)]
+    traces = with_breaks(cloud, taped(cloud, traces, noise_m, progress.part(0.97, 1)))
+    return in_threads(with_taper_height, traces, progress.part(1, 1))
+
+
+def _noise_m(cloud: Cloud, seeds: Seeds) -> float:
+    """The scatter of the points about the clearest stems: a weighted median.
+
+    Given room, a tuft of needles passes for a thick shell, so thin, hollow shells count most.
+    """
+    pilots = first_cylinders(cloud, seeds.select(slice(PILOT_SEEDS)), USUAL_NOISE_M, NOISIEST_M)
+    pilots = pilots.select(np.argsort(pilots.scatter_m, kind="stable"))
+    hollow = np.minimum(pilots.axes.radius_m / pilots.scatter_m, HOLLOW_SCATTERS)
+    clear = np.maximum(pilots.clarity, 0) ** 4 * roundness(pilots.facing)
+    running = np.cumsum(clear * hollow / pilots.scatter_m * (pilots.scatter_m < 1.2 * NOISIEST_M))
+    if not running[-1]:
+        return USUAL_NOISE_M
+    return float(pilots.scatter_m[np.searchsorted(running, running[-1] / 2)])

@@ -1,0 +1,69 @@
+"""A stem as the tracker followed it: the sections where it was seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..geometry.arrays import ComplexXy, Floats
+from ..geometry.columns import Columns
+from ..geometry.plane import as_rows
+from ..model.grid import Grid
+from .bark import roundness
+from .slabs import Axes
+
+STEP_M = 0.5  # [design] from one section to the next
+TAPER = 0.004  # [literature] loss of radius per metre: nearly the foresters' centimetre a metre
+END_M = 2.0  # [tuned] the length whose direction continues a stem beyond its last section
+
+
+def line_at(
+    z_m: Floats, known_z_m: Floats, known_xy: ComplexXy, slopes: tuple[complex, complex]
+) -> ComplexXy:
+    """A centre line at other heights, continued straight below and above."""
+    below, above = np.minimum(z_m - known_z_m[0], 0), np.maximum(z_m - known_z_m[-1], 0)
+    return np.interp(z_m, known_z_m, known_xy) + below * slopes[0] + above * slopes[1]
+
+
+@dataclass(frozen=True)
+class Track(Columns):
+    """The sections where one stem was seen, from the lowest up."""
+
+    axes: Axes
+    scatter_m: Floats
+    clarity: Floats
+    facing: ComplexXy
+
+    @cached_property
+    def evidence_m(self) -> float:
+        """The length of perfectly clear stem that these sections are worth."""
+        return float(self.clarity.sum() * STEP_M)
+
+    @cached_property
+    def merit(self) -> float:
+        """Ranks tracks over the same points: a wide circle that only touches a stem is last."""
+        return float((self.clarity**2 * roundness(self.facing)).sum())
+
+    @cached_property
+    def _end_slopes(self) -> tuple[complex, complex]:
+        z_m, slope = self.axes.z_m, self.axes.slope
+        return slope[z_m <= z_m[0] + END_M].mean(), slope[z_m >= z_m[-1] - END_M].mean()
+
+    def centre_at(self, z_m: Floats) -> ComplexXy:
+        """The centre at any heights."""
+        return line_at(z_m, self.axes.z_m, self.axes.xy, self._end_slopes)
+
+    def radius_at(self, z_m: Floats) -> Floats:
+        """The radius at any heights."""
+        below_m = np.maximum(self.axes.z_m[0] - z_m, 0)
+        return np.interp(z_m, self.axes.z_m, self.axes.radius_m) + TAPER * below_m
+
+    def ground_z_m(self, terrain: Grid) -> float:
+        """Where the centre line meets the ground."""
+        z_m = self.axes.z_m[:1]
+        for _ in range(6):
+            xy = self.centre_at(z_m)
+            z_m = terrain.at(as_rows(xy))
+        return float(z_m[0])

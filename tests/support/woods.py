@@ -1,0 +1,119 @@
+"""Small scenes with known answers, for the default methods."""
+
+import numpy as np
+
+from stemmap.core import pipeline
+from stemmap.core.engine.results import Results
+from stemmap.core.methods import model_ground
+from stemmap.core.options import Settings
+from stemmap.core.progress import Progress
+from stemmap.core.read import cloud_from_points
+from stemmap.core.tracing.tracer import trace_stems
+
+
+class Wood:
+    """Points on simple bodies over a sloping plane. Lengths are metres, diameters centimetres."""
+
+    def __init__(self, size=8.0, slope_deg=0.0, noise=0.002, seed=0, ground=True):
+        self.rng = np.random.default_rng(seed)
+        self.size, self.rise, self.noise = size, np.tan(np.radians(slope_deg)), noise
+        self.parts = []
+        if ground:
+            x, y = self.rng.uniform(0, size, (2, int(300 * size**2)))
+            self.add(x, y, self.ground(x, y))
+
+    def ground(self, x, y):
+        return self.rise * x + 0 * y
+
+    def add(self, x, y, z):
+        points = np.column_stack([x, y, z])
+        self.parts.append(points + self.rng.normal(0, self.noise, points.shape))
+
+    def stem(
+        self,
+        x,
+        y,
+        dbh,
+        height=12.0,
+        *,
+        seen=(0.0, None),
+        arc_deg=360,
+        lean_deg=0.0,
+        azimuth_deg=90.0,
+        shape=None,
+        per_m2=2500,
+    ):
+        """A stem with its foot at (x, y), tapering to `height`. Returns its centre at 1.3 m.
+
+        `shape(angle, height)` scales the radius.
+        """
+        low, high = seen[0], seen[1] or height
+        count = int(per_m2 * (high - low) * np.pi * max(dbh, 10) / 100 * arc_deg / 360)
+        h = self.rng.uniform(low, high, count)
+        angle = np.radians(self.rng.uniform(-arc_deg / 2, arc_deg / 2, count))
+        radius = diameter_at(h, dbh, height) / 200 * (shape(angle, h) if shape else 1)
+        lean, turn = np.radians(lean_deg), np.radians(azimuth_deg)
+        heading = np.array([np.sin(turn), np.cos(turn), 0])
+        up = np.array([0, 0, 1.0])
+        axis = np.tan(lean) * heading + up
+        across = np.cos(lean) * heading - np.sin(lean) * up
+        foot = np.array([x, y, self.ground(x, y)])
+        points = foot + np.outer(h, axis) + np.outer(radius * np.cos(angle), across)
+        points += np.outer(radius * np.sin(angle), np.cross(up, heading))
+        self.add(*points[points[:, 2] > self.ground(*points.T[:2])].T)
+        return (foot + 1.3 * axis)[:2]
+
+    def crown(self, x, y, low, high, radius, count=6000):
+        """A cone of foliage with its tip at `high`."""
+        down = self.rng.random(count) ** 0.5
+        out = radius * down * np.sqrt(self.rng.random(count))
+        angle = self.rng.uniform(0, 2 * np.pi, count)
+        z = self.ground(x, y) + high - down * (high - low)
+        self.add(x + out * np.cos(angle), y + out * np.sin(angle), z)
+
+    def bush(self, x, y, height, spread=0.4, count=4000):
+        dx, dy = self.rng.normal(0, spread, (2, count))
+        self.add(x + dx, y + dy, self.ground(x + dx, y + dy) + self.rng.uniform(0.1, height, count))
+
+    def log(self, x0, x1, y, radius):
+        x, angle = self.rng.uniform(x0, x1, 6000), self.rng.uniform(-0.5, np.pi + 0.5, 6000)
+        self.add(x, y + radius * np.cos(angle), self.ground(x, y) + radius * (1 + np.sin(angle)))
+
+    def cloud(self):
+        return cloud_from_points(np.concatenate(self.parts))
+
+    def tracing(self):
+        cloud = self.cloud()
+        return trace_stems(cloud, model_ground(cloud, Settings(), Progress()), 1.3, Progress())
+
+    def mapped(self, **given):
+        return Mapped(
+            pipeline.map_cloud(self.cloud(), Settings(pipeline.OPTIONS, given), Progress())
+        )
+
+
+class Mapped:
+    """A stem map, with its trees found by position."""
+
+    def __init__(self, stem_map):
+        self.map, self.stems, self.frame = stem_map, stem_map.stems, stem_map.cloud.frame
+        self.xy = self.frame.to_map(self.stems.xyz[:, :2])
+
+    def __len__(self):
+        return len(self.stems)
+
+    def again(self, step, stems, **given):
+        """The results of one step on this cloud and terrain."""
+        settings = Settings(pipeline.OPTIONS, given)
+        return step(self.map.cloud, Results(self.map.terrain, stems), settings, Progress())
+
+    def at(self, xy, within=0.05):
+        apart = np.hypot(*(self.xy - xy).T)
+        assert len(apart) and apart.min() < within, f"no stem at {xy}, only at {self.xy}"
+        row = apart.argmin()
+        values = {name: column[row] for name, column in self.stems.fields.items()}
+        return values | {"tree_id": self.stems.tree_id[row]}
+
+
+def diameter_at(h, dbh, height):
+    return dbh * (np.maximum(height - h, 0) / (height - 1.3)) ** 0.7
