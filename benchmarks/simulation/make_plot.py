@@ -106,13 +106,13 @@ def _write_station(
     cloud.xyz = np.column_stack([plane.real, plane.imag, xyz[:, 2]])
     (folder / "stations").mkdir(exist_ok=True)
     cloud.write(folder / f"stations/{number}.laz")
-    with open(folder / "stations.csv", "a" if number else "w") as file:
+    with (folder / "stations.csv").open("a" if number else "w") as file:
         values = ",".join(f"{value:.4f}" for value in (*(origin + ORIGIN), np.degrees(turn)))
         file.write(("" if number else "station,x,y,z,turn_deg\n") + f"{number},{values}\n")
 
 
 def _write_truth(scene: Scene, half: float, low_hits, kind, tree, folder: Path) -> None:
-    with open(folder / "trees.csv", "w", newline="") as file:
+    with (folder / "trees.csv").open("w", newline="") as file:
         table = csv.writer(file)
         table.writerow([*scene.trees[0], "low_stem_points"])
         inside = {t["tree_id"] for t in scene.trees if max(abs(t["x"]), abs(t["y"])) <= half}
@@ -121,7 +121,7 @@ def _write_truth(scene: Scene, half: float, low_hits, kind, tree, folder: Path) 
                 shift = dict(zip(("x", "y", "z_ground"), ORIGIN, strict=True))
                 values = [round(float(v + shift.get(k, 0)), 4) for k, v in t.items()]
                 table.writerow([t["tree_id"], *values[1:], low_hits[t["tree_id"]]])
-    with open(folder / "curves.csv", "w", newline="") as file:
+    with (folder / "curves.csv").open("w", newline="") as file:
         table = csv.writer(file)
         table.writerow(["tree_id", "height_m", "x", "y", "diameter_cm"])
         for owner, h, x, y, diameter in scene.curves:

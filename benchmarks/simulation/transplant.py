@@ -156,7 +156,7 @@ def transplant(stand: str, mode: str, seed: int, folder: Path, library: Path) ->
     cloud = laspy.LasData(header)
     cloud.xyz = xyz + ORIGIN
     cloud.write(folder / "cloud.laz")
-    with open(folder / "trees.csv", "w", newline="") as file:
+    with (folder / "trees.csv").open("w", newline="") as file:
         table = csv.writer(file)
         table.writerow([*trees[0], "top_in_scan_m", "low_stem_points"])
         for tree in trees:

@@ -20,10 +20,6 @@ BARE_FOOT_M = 2.0  # [physics] where a sapling's stem is plainest
 TIE_CM, TIE_SHARE = 6.0, 0.8  # [tuned] a fit thinner than both is a sapling's, and wins a tie
 TIE_CLARITY, WIN_CLARITY = -0.02, 0.03  # [tuned] the gain that it needs then, and otherwise
 THINNER_SHARE = 0.9  # [tuned] of the DBH: a refit that is no thinner than this is the same stem
-# A foot that is another stem's.
-FAINT, CLEAR = 0.55, 0.7  # [tuned] the clarities of such a foot, and of the stem above it
-UPPER_M = (1.5, 6)  # [tuned] above breast height, the part that is compared
-NO_TAPER = 0.95  # [physics] a true foot is not thinner than this share of that part
 # Wood.
 WOOD_CLARITY = (0.25, 0.75)  # [tuned] from where a section counts, to where it counts in full
 WOOD_ARC_DEG = (40, 110)  # [tuned] the same
@@ -59,19 +55,6 @@ def likelier(trace: Trace, thinner: Trace) -> Trace:
     margin = TIE_CLARITY if thinner.dbh_cm < min(TIE_CM, TIE_SHARE * trace.dbh_cm) else WIN_CLARITY
     narrower = thinner.seen.any() and thinner.dbh_cm < THINNER_SHARE * trace.dbh_cm
     return thinner if narrower and thin > own + margin else trace
-
-
-def above_a_stray_foot(trace: Trace) -> Track | None:
-    """The upper stem alone, if in a thicket the track has slid from it onto a thinner one."""
-    rise_m = trace.height_m - trace.height_m[trace.breast]
-    foot = np.abs(rise_m - 0.25) < 0.8
-    upper = trace.measured & (trace.clarity > CLEAR) & (rise_m > UPPER_M[0]) & (rise_m < UPPER_M[1])
-    if upper.sum() < 3 or not trace.seen[foot].any() or trace.clarity[foot].mean() > FAINT:
-        return None
-    if trace.dbh_cm > NO_TAPER * np.median(trace.diameter_cm[upper]):
-        return None
-    track = trace.track()
-    return track.select(track.axes.z_m >= trace.axes.z_m[upper][0])
 
 
 def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:

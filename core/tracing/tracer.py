@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..system.threads import batches, in_threads
 from .bark import roundness
 from .breaks import with_breaks
 from .duplicates import distinct_stems
-from .false_stems import above_a_stray_foot, is_wood, likelier, thinner_guess
+from .false_stems import is_wood, likelier, thinner_guess
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Tracing, TracingSettings
 from .seed_rounds import track_seeds
@@ -84,16 +83,11 @@ def _traces_from(
 
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
-    def refits(guess: Callable[[Trace], Track | None], share: Progress) -> list[tuple[int, Trace]]:
-        """The index and the new fit of each trace for which there is another guess."""
-        guesses = {at: track for at, trace in enumerate(traces) if (track := guess(trace))}
-        return list(zip(guesses, shaped(list(guesses.values()), share), strict=True))
-
-    for index, upper in refits(above_a_stray_foot, progress.part(0.9, 0.9)):
-        if upper.seen.any():
-            traces[index] = upper
-    for index, thin in refits(partial(thinner_guess, noise_m=noise_m), progress.part(0.9, 0.97)):
-        traces[index] = likelier(traces[index], thin)
+    guesses = {at: track for at, own in enumerate(traces) if (track := thinner_guess(own, noise_m))}
+    for at, thin in zip(
+        guesses, shaped([*guesses.values()], progress.part(0.9, 0.97)), strict=True
+    ):
+        traces[at] = likelier(traces[at], thin)
     traces = [trace for trace in traces if is_wood(trace, noise_m, vouched)]
     traces = with_breaks(cloud, taped(cloud, traces, noise_m, progress.part(0.97, 1)))
     return in_threads(with_taper_height, traces, progress.part(1, 1))

@@ -73,7 +73,7 @@ class Shapes:
         return cls(cloud, grid.with_values(np.zeros(grid.values.shape)))
 
     def measure(self, step, positions, progress=None, **given):
-        """Run a step on stems at these XY, numbered from 11. Gives the stems, and its other record."""
+        """The stems and the other record of a step, on stems at these XY, numbered from 11."""
         xy = np.array(positions, float).reshape(-1, 2)
         stems = Stems(11 + np.arange(len(xy)), np.column_stack([xy, np.full(len(xy), 1.3)]))
         results = step(

@@ -31,7 +31,7 @@ def read_anew(path, folder, said=None, **given):
         Settings(READING_OPTIONS, given),
     )
     reading = scan_cache.read_or_recall(
-        [path], None, settings, progress, handover := DiskCache(folder)
+        [path], None, settings, progress, disk_cache := DiskCache(folder)
     )
     disk_cache.leave(reading)
     return reading.area.cloud, progress.warnings

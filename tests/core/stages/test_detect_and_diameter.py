@@ -8,7 +8,6 @@ from scipy.spatial import ConvexHull
 
 from stemmap.core import pipeline
 from stemmap.core.model.stems import Stems
-from stemmap.core.tracing.false_stems import above_a_stray_foot
 from woods import Wood
 
 
@@ -176,19 +175,6 @@ def test_digitised_points_are_pulled_to_their_stems_and_others_keep_their_rows()
     assert mapped.frame.to_map(stems.xyz[:, :2]) == pytest.approx(expected, abs=0.01)
     assert all("no stem" in note for note in stems.fields["note"][2:])
     assert list(outlines.tree_id) == [1, 2]
-
-
-def test_a_faint_foot_thinner_than_the_stem_above_is_another_stems():
-    wood = Wood()
-    wood.stem(4, 4, 12)
-    [trace] = wood.tracing().traces
-    low = trace.height_m < 3
-    faint = replace(trace, clarity=np.where(low, 0.45, trace.clarity))
-    thinner = replace(trace.axes, radius_m=np.where(low, 0.035, trace.axes.radius_m))
-    assert above_a_stray_foot(faint) is None
-    assert above_a_stray_foot(replace(trace, axes=thinner)) is None
-    upper = above_a_stray_foot(replace(faint, axes=thinner))
-    assert upper.axes.z_m[0] - trace.ground_z_m == pytest.approx(3.3)
 
 
 def test_a_section_that_only_seems_to_be_seen_all_round_keeps_its_doubt():
