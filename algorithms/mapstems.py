@@ -50,6 +50,10 @@ class MapStems(ScanAlgorithm):
         self.add_curves()
         self.add_outlines()
         self.add_crowns()
+        help = (
+            "What may be a tree but is not in the map. Copy one to the trees to have it measured."
+        )
+        self.add_sink("CANDIDATES", "Candidates", Geometry.POINT_Z, fields.CANDIDATES, help, True)
         add_slice(self)
         self.add_raster_output("DTM", "Terrain", "Ground elevations.", optional=True)
         self.add_canopy_height()
@@ -78,6 +82,7 @@ class MapStems(ScanAlgorithm):
         run.write_layer("CURVES", mapped.curves)
         run.write_layer("OUTLINES", mapped.outlines)
         run.write_layer("CROWNS", mapped.crowns)
+        run.write_layer("CANDIDATES", mapped.candidates)
         run.write_raster("DTM", mapped.dtm, styles.TERRAIN)
         run.write_raster("CHM", mapped.chm, styles.CANOPY_HEIGHT)
         write_slice(run, scan.area, stem_map.terrain)

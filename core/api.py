@@ -81,6 +81,11 @@ class MappedScan:
         return layers.crowns_layer(self.stem_map.canopy.crowns, self._frame)
 
     @property
+    def candidates(self) -> Layer:
+        """What may be a tree but is not in the map, with the reason."""
+        return layers.candidates_layer(self.stem_map.candidates, self._frame)
+
+    @property
     def dtm(self) -> Raster:
         """The ground's elevations."""
         return layers.elevation_raster(self.stem_map.terrain, self._frame)
@@ -101,6 +106,8 @@ class MappedScan:
         quality = self.trees["quality"]
         counts = [f"{np.sum(quality == word)} {word}" for word in ("good", "fair", "poor")]
         text = f"Mapped {len(quality)} trees: {', '.join(counts)}."
+        if count := len(self.stem_map.candidates):
+            text += f" Candidates that are not in the map: {count}."
         if self.assessment:
             text += f" Against the reference: {self.assessment.summary()}"
         return text
@@ -116,7 +123,7 @@ class MappedScan:
         cloud = Path(output_cloud) if output_cloud else None
         paths = prepare_outputs(folder, cloud, self.stem_map.sources, progress)
         made_by = provenance(self.stem_map.settings.values)
-        tables = [self.trees, self.curves, self.outlines, self.crowns]
+        tables = [self.trees, self.curves, self.outlines, self.crowns, self.candidates]
         with all_or_none() as drafts:
             if cloud:
                 self._write_labelled(drafts.of(cloud), made_by, progress)

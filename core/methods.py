@@ -11,7 +11,7 @@ from .model.curves import Curves
 from .model.grid import Grid
 from .model.polygons import Polygons
 from .model.stems import Stems
-from .options import BREAST_HEIGHT, MIN_DBH, Settings, Stage
+from .options import BREAST_HEIGHT, GROUND_SIDE, MIN_DBH, Settings, Stage
 from .papers.brolly2009 import (
     dbh_circle,
     dbh_cylinder,
@@ -59,7 +59,7 @@ DETECTION: Stage[DetectStems] = Stage(
         detect_normals.METHOD,
         detect_inversion.METHOD,
     ),
-    (MIN_DBH, BREAST_HEIGHT),
+    (MIN_DBH, BREAST_HEIGHT, GROUND_SIDE),
 )
 DIAMETER: Stage[FitDbh] = Stage(
     "DBH_METHOD",
@@ -71,13 +71,13 @@ DIAMETER: Stage[FitDbh] = Stage(
         dbh_cylinder.METHOD,
         dbh_hough.METHOD,
     ),
-    (BREAST_HEIGHT,),
+    (BREAST_HEIGHT, GROUND_SIDE),
 )
 CURVE: Stage[MeasureCurves] = Stage(
     "CURVE_METHOD",
     "Stem curve method",
     (curve_auto.METHOD, curve_region_growing.METHOD, curve_hough.METHOD),
-    (BREAST_HEIGHT,),
+    (BREAST_HEIGHT, GROUND_SIDE),
 )
 HEIGHT: Stage[MeasureHeights] = Stage(
     "HEIGHT_METHOD",
@@ -88,7 +88,7 @@ HEIGHT: Stage[MeasureHeights] = Stage(
         height_axis_top.METHOD,
         height_highest_point.METHOD,
     ),
-    (BREAST_HEIGHT,),
+    (BREAST_HEIGHT, GROUND_SIDE),
 )
 STAGES = (GROUND, DETECTION, DIAMETER, CURVE, HEIGHT)
 WITHOUT_DIAMETER = (detect_directional.METHOD, detect_normals.METHOD, detect_inversion.METHOD)

@@ -71,7 +71,8 @@ class Settings:
 class Method(Generic[Run]):
     """One way to carry out a stage, with the options that only it reads.
 
-    With `needs_tracing`, the stems are traced first, and its scene holds the result.
+    With `needs_tracing`, the stems are traced first, and its scene holds the result. With
+    `needs_trees`, they are also grown into whole trees.
     """
 
     name: str
@@ -79,6 +80,7 @@ class Method(Generic[Run]):
     run: Run
     options: tuple[Option[Any], ...] = ()
     needs_tracing: bool = False
+    needs_trees: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,14 @@ MIN_DBH = Option(
     unit="cm",
     bounds=(0.0, 200.0),
     advanced=False,
+)
+GROUND_SIDE = Option(
+    "GROUND_SIDE",
+    "Heights from the ground at",
+    "centre",
+    "Where breast height and the tree's height start, for the default methods: under the stem's "
+    "centre, or on its uphill side, as many inventories have it.",
+    choices=("centre", "uphill"),
 )
 BREAST_HEIGHT = Option(
     "BREAST_HEIGHT",

@@ -22,14 +22,17 @@ from .model.grid import Grid
 from .model.plots import Plot, plot_ids
 from .model.polygons import Polygons
 from .model.stems import Stems
-from .options import BREAST_HEIGHT, MIN_DBH, Option, Settings, Stage
+from .options import MIN_DBH, Option, Settings, Stage
 from .papers.presets import PRESET, with_preset
 from .progress import Progress
+from .stages.detect.candidates import candidates
 from .stages.scene import Scene
 from .tracing.matching import match_stems
 from .tracing.result import TracingSettings
+from .tracing.scan_faults import warn_of_faults
 from .tracing.trace import Trace
 from .tracing.tracer import trace_stems
+from .trees.whole_trees import grow_trees
 
 OPTIONS: tuple[Option[Any], ...] = tuple(
     # The choices of method come before the many settings of single methods.
@@ -51,6 +54,7 @@ class StemMap:
     Of a tiled area, `cloud` is an overview, in full detail only around the most doubtful stems.
     `unclipped` also has the stems outside the plots, which may be the match of a tree within.
     `traces` has the fitted stems by `tree_id`, where a default method has traced them.
+    `candidates` may be trees, but are not in the map.
     """
 
     cloud: Cloud
@@ -64,6 +68,7 @@ class StemMap:
     warnings: tuple[str, ...]
     unclipped: Stems
     traces: Mapping[int, Trace]
+    candidates: Stems
 
 
 def settings_used(settings: Settings) -> Settings:
@@ -115,6 +120,7 @@ def map_area(
         warnings=tuple(progress.warnings),
         unclipped=unclipped,
         traces=results.traces,
+        candidates=results.candidates or Stems(np.zeros(0, np.int64), np.zeros((0, 3))),
     )
 
 
@@ -125,6 +131,9 @@ def _within(results: Results, plots: Sequence[Plot], frame: Frame, progress: Pro
     if len(ids) and not inside.any():
         progress.warn("No stem lies within the plots. Check their position and CRS (PLOTS).")
     stems = stems.with_values(plot_id=ids)
+    if others := results.candidates:
+        in_plots = plot_ids(plots, frame.to_map(others.xyz[:, :2])).astype(bool)
+        results = replace(results, candidates=others.select(in_plots))
     return of_trees(replace(results, stems=stems), inside, stems.tree_id[inside])
 
 
@@ -174,12 +183,22 @@ def map_step(cloud: Cloud, given: Results, settings: Settings, progress: Progres
     scene = _matched(scene, stems, DIAMETER, settings, progress.hidden())
     stems, outlines = methods.fit_dbh(scene, stems, settings, progress.part(0.3, 0.4))
     stems = stems.select(~(stems.column("dbh_cm") < settings[MIN_DBH]))
-    scene = _matched(scene, stems, CURVE, settings, progress.hidden())
-    stems, curves = methods.measure_curves(scene, stems, settings, progress.part(0.4, 0.5))
+    scene = _matched(scene, stems, CURVE, settings, progress.part(0.4, 0.7))
+    stems, curves = methods.measure_curves(scene, stems, settings, progress.part(0.7, 0.8))
     scene = _matched(scene, stems, HEIGHT, settings, progress.hidden())
-    stems, canopy = methods.measure_heights(scene, stems, settings, progress.part(0.5, 1))
-    outlines = outlines.of_trees(stems.tree_id)
-    return Results(terrain, stems, outlines, curves, canopy, traced.tracing, scene.traces_of(stems))
+    stems, canopy = methods.measure_heights(scene, stems, settings, progress.part(0.8, 1))
+    return Results(
+        terrain=terrain,
+        stems=stems,
+        outlines=outlines.of_trees(stems.tree_id),
+        curves=curves,
+        canopy=canopy,
+        tracing=traced.tracing,
+        traces=scene.traces_of(stems),
+        candidates=candidates(scene, settings)
+        if DETECTION.method(settings).needs_tracing
+        else None,
+    )
 
 
 def _traced(
@@ -196,21 +215,29 @@ def _traced(
     terrain, tracing = made(given.terrain), given.tracing
     if not any(stage.method(settings).needs_tracing for stage in stages):
         return Scene(cloud, terrain), progress
-    if not tracing or tracing.settings != TracingSettings.of(terrain, settings[BREAST_HEIGHT]):
-        tracing = trace_stems(cloud, terrain, settings[BREAST_HEIGHT], progress.part(0, 0.7))
+    wanted = TracingSettings.of(terrain, settings)
+    if not tracing or tracing.settings != wanted:
+        tracing = trace_stems(cloud, terrain, wanted, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
     progress.info(f"Points scatter about the clearest stems by {tracing.noise_m * 1000:.0f} mm.")
+    if tracing.traces:
+        warn_of_faults(cloud, tracing.drift_m, tracing.tilt_deg, progress)
     return Scene(cloud, terrain, tracing), progress
 
 
 def _matched(
     scene: Scene, stems: Stems, stage: Stage[Any], settings: Settings, progress: Progress
 ) -> Scene:
-    """The scene with each stem's trace, if the stage needs them and no earlier one did."""
-    if scene.trace_of_tree is not None or not stage.method(settings).needs_tracing:
-        return scene
-    tracing, trace_of_tree = match_stems(scene.cloud, scene.terrain, scene.traced, stems, progress)
-    return replace(scene, tracing=tracing, trace_of_tree=trace_of_tree)
+    """The scene with each stem's trace and tree, as far as the stage needs them and lacks them."""
+    method, cloud, terrain = stage.method(settings), scene.cloud, scene.terrain
+    if method.needs_tracing and scene.trace_of_tree is None:
+        tracing, trace_of_tree = match_stems(cloud, terrain, scene.traced, stems, progress.hidden())
+        scene = replace(scene, tracing=tracing, trace_of_tree=trace_of_tree)
+    if method.needs_trees and scene.whole_trees is None:
+        scene = replace(
+            scene, whole_trees=grow_trees(cloud, terrain, scene.traced.traces, progress)
+        )
+    return scene
 
 
 def _prepared(
@@ -219,5 +246,7 @@ def _prepared(
     """For a stage that measures given stems: its scene, the tracing's results, and its progress."""
     stems = made(given.stems)
     traced, progress = _traced(cloud, given, [stage], settings, progress)
-    scene = _matched(traced, stems, stage, settings, progress.hidden())
+    growing = 0.7 * stage.method(settings).needs_trees
+    scene = _matched(traced, stems, stage, settings, progress.part(0, growing))
+    progress = progress.part(growing, 1)
     return scene, Results(tracing=traced.tracing, traces=scene.traces_of(stems)), progress

@@ -29,8 +29,8 @@ def test_nothing_in_core_imports_what_imports_it():
     for module, imported in imports():
         needs[module[0]] |= {imported[0]} - {module[0]}
     order = list(TopologicalSorter(needs).static_order())
-    layers = ["geometry", "model", "tracing", "stages", "papers", "methods", "pipeline", "api"]
-    assert [name for name in order if name in layers] == layers
+    layers = ["geometry", "model", "tracing", "trees", "stages", "papers", "methods", "pipeline"]
+    assert [name for name in order if name in (*layers, "api")] == [*layers, "api"]
 
 
 def test_the_folders_show_the_stages_and_the_papers():
@@ -41,16 +41,16 @@ def test_the_folders_show_the_stages_and_the_papers():
 
 def test_a_method_knows_no_other_stage_or_paper_and_neither_tiles_nor_writes():
     for module, imported in imports():
-        if module[0] in ("stages", "papers", "tracing"):
+        if module[0] in ("stages", "papers", "tracing", "trees"):
             assert imported[0] not in ("engine", "write") and "layers" not in imported, module
         if module[0] == imported[0] in ("stages", "papers"):
             assert imported[1] == module[1] or imported[1] not in STAGES | PAPERS, module
         if module[0] == "papers":
-            assert "auto" not in imported and imported[0] != "tracing", module
+            assert "auto" not in imported and imported[0] not in ("tracing", "trees"), module
 
 
 def test_each_tuning_of_the_default_method_gives_its_origin():
-    for path in [*CORE.glob("tracing/**/*.py"), *CORE.glob("stages/**/*.py")]:
+    for path in [p for name in ("tracing", "trees", "stages") for p in (CORE / name).rglob("*.py")]:
         source = path.read_text("utf-8")
         for node in ast.parse(source).body:
             names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}

@@ -55,14 +55,14 @@ def test_bandit_finds_only_what_is_waived_and_only_where_the_waiver_says(plugin_
         command = [sys.executable, "-m", "bandit", "-q", "-f", "json", "-r", "."]
         found = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True).stdout)
         assert found["metrics"]["_totals"]["loc"] > 10_000 and not found["errors"]
-        return {(each["test_id"], *Path(each["filename"]).parts[1:3]) for each in found["results"]}
+        return {(each["test_id"], *Path(each["filename"]).parts[1:4]) for each in found["results"]}
 
     assert not findings()
     (tmp_path / "stemmap" / ".bandit").unlink()
-    assert findings() == {
+    assert {each[:3] if each[1] == "bundled" else each for each in findings()} == {
         ("B101", "bundled", "laspy"),
-        ("B404", "core", "installer.py"),
-        ("B603", "core", "installer.py"),
+        ("B404", "core", "system", "installer.py"),
+        ("B603", "core", "system", "installer.py"),
     }
 
 

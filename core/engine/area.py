@@ -152,6 +152,8 @@ def _work_on_tile(
         if own is None:
             own = tile.outside_m(results.stems.xyz[:, :2]) < SEAM_M
         results = of_trees(results, own, results.stems.tree_id[own])
+    if (others := results.candidates) is not None:
+        results = replace(results, candidates=others.select(tile.outside_m(others.xyz[:, :2]) < 0))
     return results, quiet.warnings
 
 

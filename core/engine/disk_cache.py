@@ -18,7 +18,7 @@ import numpy as np
 
 from ..model.cloud import Cloud
 from ..model.frame import Frame, Intake
-from ..tracing.result import Tracing, TracingSettings
+from ..tracing.result import Flawed, Tracing, TracingSettings
 from ..tracing.slabs import Axes
 from ..tracing.trace import Trace
 from .area import Area
@@ -28,7 +28,7 @@ from .reading import Reading
 
 KEPT_S = 3600
 KEPT_SCANS = 2  # so that two chains can run side by side
-RECORDS = (Frame, Intake, Tracing, TracingSettings, Trace, Axes)
+RECORDS = (Frame, Intake, Tracing, TracingSettings, Flawed, Trace, Axes)
 
 
 class DiskCache:

@@ -36,6 +36,7 @@ class Results:
     canopy: Canopy | None = None
     tracing: Tracing | None = None
     traces: Mapping[int, Trace] = field(default_factory=dict)
+    candidates: Stems | None = None
 
 
 def made(record: Record | None) -> Record:

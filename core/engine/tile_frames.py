@@ -32,6 +32,7 @@ def moved(record: Any, by_m: Floats) -> Any:
                 outlines=moved(record.outlines, by_m),
                 curves=moved(record.curves, by_m),
                 canopy=moved(record.canopy, by_m),
+                candidates=moved(record.candidates, by_m),
                 traces={tree: moved(trace, by_m) for tree, trace in record.traces.items()},
             )
         case Grid():

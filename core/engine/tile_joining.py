@@ -63,6 +63,8 @@ def joined(
         order = order[np.argsort(np.argsort(tree_id))]
     traces = {tree: trace for part in parts for tree, trace in part.traces.items()}
     whole = replace(whole, stems=_stems(stems).select(order), traces=traces)
+    if candidates := [part.candidates for part in parts if part.candidates is not None]:
+        whole = replace(whole, candidates=_stems(candidates))
     if outlines:
         whole = replace(whole, outlines=_polygons(outlines))
     if curves:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 SHAPEFILE_NAME_LENGTH = 10
+TREE, SNAG, OTHER = "tree", "snag", "other"  # the values of `status`
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,11 @@ LEAN_AZIMUTH = _number(
     "lean_azimuth", "Lean azimuth", "°", 1, "Direction of the lean, clockwise from grid north."
 )
 VOLUME = _number(
-    "volume_m3", "Stem volume", "m³", 4, "Over bark: the measured part, and a taper to the top."
+    "volume_m3",
+    "Stem volume",
+    "m³",
+    4,
+    "Over bark: the measured part, and its own taper to its top or break.",
 )
 SWEEP = _number(
     "sweep_cm",
@@ -71,6 +76,37 @@ QUALITY = Field(
     "quality", str, "Quality", help="good, fair or poor. Unless it is good, the note says why."
 )
 NOTE = Field("note", str, "Note", help="What is doubtful or could not be measured, in words.")
+HEIGHT_SE = _number("height_se_m", "Height standard error", "m", 2, "Standard error of the height.")
+VOLUME_SE = _number(
+    "volume_se_m3", "Volume standard error", "m³", 4, "Standard error of the volume."
+)
+STATUS = Field(
+    "status",
+    str,
+    "Status",
+    help="tree; snag, which stands with no crown; or other, probably no tree.",
+)
+POM = _number(
+    "pom_m",
+    "Point of measurement",
+    "m",
+    2,
+    "Where a crew would measure: breast height, unless a buttress, a swelling or a fork spoils it.",
+)
+D_POM = _number(
+    "d_pom_cm", "Diameter there", "cm", 2, "The diameter at pom_m, which the stand metrics use."
+)
+CROWN_BASE = _number(
+    "crown_base_m", "Crown base", "m", 1, "Height of the lowest branches of the continuous crown."
+)
+CROWN_WIDTH = _number(
+    "crown_width_m",
+    "Crown width",
+    "m",
+    1,
+    "Width of the crown's polygon, as the mean over all directions.",
+)
+REASON = Field("reason", str, "Reason", help="Why it is not in the map.")
 
 SECTION_HEIGHT = _number("height_m", "Height", "m", 2, "Above the ground at the stem.")
 DIAMETER = _number("diameter_cm", "Diameter", "cm", 2, "Across the stem's axis.")
@@ -98,7 +134,15 @@ TREES: Fields = (
     QUALITY,
     NOTE,
     PLOT_ID,
+    STATUS,
+    HEIGHT_SE,
+    VOLUME_SE,
+    POM,
+    D_POM,
+    CROWN_BASE,
+    CROWN_WIDTH,
 )
+CANDIDATES: Fields = (REASON, DBH, HEIGHT)
 CURVES: Fields = (TREE_ID, SECTION_HEIGHT, DIAMETER, DIAMETER_SE, ARC, FIT_RMSE, N_POINTS)
 OUTLINES: Fields = (TREE_ID, DBH)
 CROWNS: Fields = (TREE_ID, replace(CROWN_AREA, name="area_m2"), HEIGHT)
@@ -119,6 +163,19 @@ DBH_FIELDS: Fields = (
     N_POINTS,
     QUALITY,
     NOTE,
+    POM,
+    D_POM,
 )
-CURVE_FIELDS: Fields = (TREE_ID, LEAN, LEAN_AZIMUTH, VOLUME, SWEEP, QUALITY, NOTE)
-HEIGHT_FIELDS: Fields = (TREE_ID, HEIGHT, TOP_SEEN, CROWN_AREA, QUALITY, NOTE)
+CURVE_FIELDS: Fields = (TREE_ID, LEAN, LEAN_AZIMUTH, VOLUME, SWEEP, QUALITY, NOTE, VOLUME_SE)
+HEIGHT_FIELDS: Fields = (
+    TREE_ID,
+    HEIGHT,
+    TOP_SEEN,
+    CROWN_AREA,
+    QUALITY,
+    NOTE,
+    STATUS,
+    HEIGHT_SE,
+    CROWN_BASE,
+    CROWN_WIDTH,
+)

@@ -111,6 +111,11 @@ def trees_layer(stems: Stems, frame: Frame, shown: Fields = fields.TREES) -> Lay
     return _points("trees", shown, columns, stems.xyz, frame)
 
 
+def candidates_layer(candidates: Stems, frame: Frame) -> Layer:
+    """What may be a tree but is not in the map, at breast height."""
+    return _points("candidates", fields.CANDIDATES, candidates.values, candidates.xyz, frame)
+
+
 def curves_layer(curves: Curves, frame: Frame) -> Layer:
     """The measured sections' centres."""
     columns = {**curves.values, "tree_id": curves.tree_id}

@@ -82,6 +82,8 @@ def _stand(stem_map: StemMap, assessment: Assessment | None) -> Markup:
     qualities = [word if word in GRADES else "unrated" for word in text_column(stems, "quality")]
     counts = {word: qualities.count(word) for word in (*GRADES, "unrated")}
     figures = [("stems", number(len(stems), 0)), ("of good quality", number(counts["good"], 0))]
+    if len(stem_map.candidates):
+        figures.append(("candidates, not in the map", number(len(stem_map.candidates), 0)))
     for label, values, unit in (("mean DBH", dbh_cm, "cm"), ("mean height", height_m, "m")):
         known = values[np.isfinite(values)]
         of_some = f" of {len(known)}" if len(known) < len(stems) else ""

@@ -13,6 +13,7 @@ from ..model.grid import Grid
 from ..model.stems import Stems
 from ..tracing.result import Tracing
 from ..tracing.trace import Trace
+from ..trees.whole_trees import WholeTrees
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,14 @@ class Scene:
 
     Once there is a table of stems, `trace_of_tree` has the place in the tracing of each `tree_id`
     that was found there. Traces that no tree has still count: they own their crowns.
+    A method that `needs_trees` also gets the whole tree of each trace.
     """
 
     cloud: Cloud
     terrain: Grid
     tracing: Tracing | None = None
     trace_of_tree: Mapping[int, int] | None = None
+    whole_trees: WholeTrees | None = None
 
     @property
     def traced(self) -> Tracing:
@@ -34,6 +37,13 @@ class Scene:
         if self.tracing is None:
             raise ValueError("The stems were not traced: the method must declare needs_tracing.")
         return self.tracing
+
+    @property
+    def grown(self) -> WholeTrees:
+        """The whole trees, for a method that has asked for them."""
+        if self.whole_trees is None:
+            raise ValueError("No trees were grown: the method must declare needs_trees.")
+        return self.whole_trees
 
     def trace_of_row(self, stems: Stems) -> Indices:
         """The place of each stem's trace, or -1."""

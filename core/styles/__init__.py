@@ -80,6 +80,8 @@ def vector_style(is_point: bool, aliases: Mapping[str, str]) -> Style:
 def _points(names: set[str]) -> tuple[str, int, bool]:
     if {"status", "ref_id"} <= names:
         return _matches(), 12, True
+    if names - {"fid"} == {"reason", "dbh_cm", "height_m"}:
+        return qml.single("marker", qml.marker("diamond", GREY, 2.4)), 8, True
     if {"tree_id", "diameter_c"} <= names:
         return qml.single("marker", qml.marker("circle", GREY, 0.5)), 7, False
     if names - {"fid"} == {"tree_id", "height_m", "top_seen"}:

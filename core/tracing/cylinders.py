@@ -14,7 +14,7 @@ from . import bark
 from .slabs import Axes, Slabs
 
 MIN_RADIUS_M = 0.008  # [physics] half a voxel
-MAX_RADIUS_M = 1.5  # [design]
+MAX_RADIUS_M = 4.5  # [physics] the thickest trees
 PARSIMONY = 0.3  # [tuned] a circle's score falls with this power of its radius
 CORE_WEIGHT = 1.4  # [tuned] what a point in the shell's inner half adds to its weight of 1
 FIRST_WIDENING = 1.3  # [tuned] of the scatter, since the first guess is off

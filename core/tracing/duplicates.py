@@ -8,11 +8,15 @@ import numpy as np
 
 from ..geometry.arrays import Floats
 from ..model.grid import Grid
+from .bark import roundness
+from .slabs import Axes
 from .track import STEP_M, Track
 
 MIN_EVIDENCE_M = 0.9  # [tuned] of clear stem, for one that is seen at breast height
 HIDDEN_EVIDENCE = 0.3  # [tuned] more, for each metre that it starts above breast height
 LEAN_EVIDENCE = 3  # [tuned] and more again for each unit of slope, since limbs lean
+TRUNK_SECTIONS = 1.2  # [tuned] of perfectly clear, round bark up to breast height
+LIMB_SHARE = 0.75  # [physics] of its trunk's radius: the halves of an even fork have 0.71
 DRIFT = 0.06  # [tuned] how far a stem strays from its course, per metre that it is not seen
 MAX_CONTINUATION_M = 6.0  # [tuned] across which a track may be another's upper part
 FOOT_M = 3  # [tuned] the part of a track that must be mostly its own
@@ -35,7 +39,9 @@ def distinct_stems(
     boxes = np.empty((len(known) + len(tracks), 4))
     for index, track in enumerate(known):
         boxes[index] = _box(track, track.ground_z_m(terrain))
-    for track in sorted(tracks, key=lambda track: -track.merit):
+    is_limb = _are_limbs(tracks, terrain, breast_height_m)
+    for at in sorted(range(len(tracks)), key=lambda at: (is_limb[at], -tracks[at].merit)):
+        track = tracks[at]
         ground_z_m = track.ground_z_m(terrain)
         box = _box(track, ground_z_m)
         near = (boxes[: len(kept), :2] < box[2:]) & (boxes[: len(kept), 2:] > box[:2])
@@ -47,6 +53,30 @@ def distinct_stems(
             boxes[len(kept)] = box
             kept.append(own)
     return kept[len(known) :]
+
+
+def _are_limbs(tracks: Sequence[Track], terrain: Grid, breast_height_m: float) -> list[bool]:
+    """Which start above a much thicker trunk that is plain at breast height. They yield to it."""
+    breasts_z_m = [track.ground_z_m(terrain) + breast_height_m for track in tracks]
+    trunks = [
+        track.axes.select(np.abs(track.axes.z_m - z_m).argmin(keepdims=True))
+        for track, z_m in zip(tracks, breasts_z_m, strict=True)
+        if (track.clarity * roundness(track.facing))[track.axes.z_m < z_m + STEP_M / 2].sum()
+        > TRUNK_SECTIONS
+    ]
+    if not trunks:
+        return [False] * len(tracks)
+    trunk = Axes.joined(trunks)
+    return [
+        track.axes.z_m[0] > z_m - STEP_M / 2
+        and bool(
+            np.any(
+                (np.abs(track.centre_at(trunk.z_m) - trunk.xy) < 1.1 * trunk.radius_m)
+                & (np.median(track.axes.radius_m[:4]) < LIMB_SHARE * trunk.radius_m)
+            )
+        )
+        for track, z_m in zip(tracks, breasts_z_m, strict=True)
+    ]
 
 
 def _box(track: Track, ground_z_m: float) -> Floats:
@@ -105,5 +135,5 @@ def _stands(track: Track, ground_z_m: float, breast_height_m: float, vouched: bo
     lean = abs(track.axes.slope[:4].mean())
     needed_m = MIN_EVIDENCE_M + hidden_m * (HIDDEN_EVIDENCE + LEAN_EVIDENCE * lean)
     return bool(
-        height_m[-1] > breast_height_m + STEP_M / 2 and track.evidence_m >= needed_m / (1 + vouched)
+        height_m[-1] > breast_height_m - STEP_M / 2 and track.evidence_m >= needed_m / (1 + vouched)
     )

@@ -23,9 +23,11 @@ THINNER_SHARE = 0.9  # [tuned] of the DBH: a refit that is no thinner than this 
 # Wood.
 WOOD_CLARITY = (0.25, 0.75)  # [tuned] from where a section counts, to where it counts in full
 WOOD_ARC_DEG = (40, 110)  # [tuned] the same
+TRUNK_M = 1.0  # [physics] what lies between the butt and breast height
 FLAT_ARC_DEG, FLAT_NOISES = 90, 4  # [tuned] a shorter arc that scatters more is a flat face
 WOOD_M, WOOD_M_PER_CM, MOST_WOOD_M = 0.2, 0.08, 1.5  # [tuned] the length needed, by DBH
 FUZZY_M = 0.02  # [tuned] the scatter of a cone of foliage
+GIANT_M = 0.5  # [physics] beyond this radius, a stem's taper grows with its size
 STEEPEST_TAPER = 0.025  # [physics] of the radius: five times a usual stem's
 
 
@@ -68,6 +70,8 @@ def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
     curved = np.interp(trace.arc_deg, WOOD_ARC_DEG, (0, 1))
     curved[(trace.arc_deg < FLAT_ARC_DEG) & (trace.scatter_m > FLAT_NOISES * noise_m)] = 0
     needed_m = min(WOOD_M + WOOD_M_PER_CM * trace.dbh_cm, MOST_WOOD_M) / (3 if vouched else 1)
+    if trace.is_plain_at_breast:  # a trunk may branch just above
+        needed_m = min(needed_m, TRUNK_M)
     return bool(STEP_M * (clear * curved)[trace.seen].sum() >= needed_m)
 
 
@@ -76,4 +80,8 @@ def _is_foliage_cone(trace: Trace) -> bool:
     rows = trace.seen & (trace.height_m > 1)
     if rows.sum() < 3 or np.median(trace.scatter_m[rows]) < FUZZY_M:
         return False
-    return -slope_of(trace.height_m[rows], trace.axes.radius_m[rows]).real > STEEPEST_TAPER
+    radius_m = trace.axes.radius_m[rows]
+    return bool(
+        -slope_of(trace.height_m[rows], radius_m).real
+        > STEEPEST_TAPER * max(1, radius_m.mean() / GIANT_M)
+    )

@@ -8,11 +8,12 @@ from ..geometry.arrays import ComplexXy, Floats
 from ..model.cloud import Cloud
 from . import bark
 from .cylinders import MAX_RADIUS_M, MIN_RADIUS_M, Circles, Cylinders, circle_scores, fit_cylinders
-from .seeds import CELL_M, LAYER_M, LAYERS, Seeds
+from .seeds import CELL_M, LAYER_M, LAYERS, MAX_SLOPE, Seeds
 from .slabs import Axes, Slabs, cut_slabs
 
 TRIALS = 64  # [speed] circles tried at each seed
 REACH_CELLS = 7  # [design] of the search, in the seed's cells
+COARSEST_M = 0.15  # [design] in cells this wide, an arc may be that of any stem
 SEARCH_POINTS = 160  # [speed] on which the trials are scored
 FIT_POINTS = 256  # [speed] to which the cylinder is fitted
 NOISIEST_M = 0.04  # [physics] phones and early handheld scanners
@@ -25,7 +26,12 @@ SHIFT_SD_M, SLOPE_SD, RADIUS_SD = 0.05, 0.15, 0.3  # [tuned] the fit's loose pri
 def first_cylinders(cloud: Cloud, seeds: Seeds, noise_m: float, most_noise_m: float) -> Cylinders:
     """The best cylinder at each seed, in a scan whose bark scatters by about `noise_m`."""
     # Longer than this, a stem can't be taken as straight.
-    half_m = LAYERS * LAYER_M / 2 * np.minimum(seeds.scale, 2)
+    half_m = (
+        LAYERS
+        * LAYER_M
+        / 2
+        * np.where(np.abs(seeds.slope) > MAX_SLOPE, 1, np.minimum(seeds.scale, 2))
+    )
     cell_m = CELL_M * seeds.scale
     lines = Axes(seeds.xy, seeds.z_m, seeds.slope, cell_m)
     slabs = cut_slabs(cloud, lines, half_m, REACH_CELLS * cell_m, 4 * SEARCH_POINTS)
@@ -77,9 +83,8 @@ def _ransac_circles(offset: ComplexXy, cell_m: Floats, scatter_m: Floats) -> Cir
     twice_area[np.abs(twice_area) < 1e-9] = 1e-9
     centres = 1j * (np.abs(c) ** 2 * b - np.abs(b) ** 2 * c) / twice_area
     radii_m = np.abs(centres)
-    possible = (radii_m > MIN_RADIUS_M) & (
-        radii_m < np.minimum(2 * REACH_CELLS * cell_m, MAX_RADIUS_M)[:, None]
-    )
+    widest_m = np.where(cell_m < COARSEST_M, 2 * REACH_CELLS * cell_m, MAX_RADIUS_M)
+    possible = (radii_m > MIN_RADIUS_M) & (radii_m < widest_m[:, None])
     centres, radii_m = np.where(possible, centres + a, 0), np.where(possible, radii_m, 0.02)
     scores = circle_scores(offset, centres, radii_m, scatter_m[:, None])
     best = np.arange(len(offset)), scores.argmax(axis=1)

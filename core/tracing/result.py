@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..model.grid import Grid
+from ..options import BREAST_HEIGHT, GROUND_SIDE, Settings
 from .trace import Trace
 
 
@@ -15,17 +16,34 @@ class TracingSettings:
 
     terrain_fingerprint: str
     breast_height_m: float
+    from_uphill: bool
 
     @classmethod
-    def of(cls, terrain: Grid, breast_height_m: float) -> TracingSettings:
+    def of(cls, terrain: Grid, settings: Settings) -> TracingSettings:
         """Those of a tracing over this terrain."""
-        return cls(terrain.fingerprint(), breast_height_m)
+        return cls(
+            terrain.fingerprint(), settings[BREAST_HEIGHT], settings[GROUND_SIDE] == "uphill"
+        )
+
+
+@dataclass(frozen=True)
+class Flawed:
+    """What was fitted as a stem, and why it is not taken for one."""
+
+    trace: Trace
+    reason: str
 
 
 @dataclass(frozen=True)
 class Tracing:
-    """Every stem of a cloud, saplings too. `noise_m` is the scatter about the clearest of them."""
+    """Every stem of a cloud, saplings too. `noise_m` is the scatter about the clearest of them.
+
+    `drift_m` and `tilt_deg` are faults of the scan, and 0 if it lacks them.
+    """
 
     settings: TracingSettings
     traces: Sequence[Trace]
     noise_m: float
+    flawed: Sequence[Flawed] = ()
+    drift_m: float = 0.0
+    tilt_deg: float = 0.0

@@ -21,6 +21,7 @@ from ..model.cloud import Cloud
 from ..model.grid import Grid
 from ..progress import Progress
 from ..system.threads import batches, in_threads
+from .track import STEEPEST_SLOPE
 
 CELL_M = 0.04  # [physics] narrower than the thinnest stem of an inventory
 LAYER_M = 0.1  # [design]
@@ -29,6 +30,7 @@ LOWEST_M = 0.4  # [physics] above herbs and lying logs
 SLABS = 8  # [physics] up to 10 m: past the skirts and buttresses that hide a stem's foot
 SCALES = 3  # [design] each with cells twice the size of the last, for sparse scans and thick stems
 MAX_SLOPE = 0.65  # [speed] a lean of 33°
+STEEP_WIDENINGS, STEEP_SLABS = (2, 4), 2  # [speed] wider cells find steeper leans, low down
 MIN_LOG_RATIO = 9.0  # [statistics] chance then makes about one line in 8,000 a seed
 SURROUNDINGS_CELLS = 13  # [tuned] the side of the square in which p is taken
 LEAST_CHANCE = 0.02  # [tuned] the least p, so that a few points in empty air are no seed
@@ -69,12 +71,19 @@ class _Lines(Columns):
 def find_seeds(cloud: Cloud, terrain: Grid, progress: Progress) -> Seeds:
     """The seeds of all slabs and scales, the strongest first."""
     occupied = _occupancy(cloud, terrain, progress.part(0, 0.3))
-    slabs = []
+    slabs: list[tuple[Integers, int, int, int]] = []
+    narrow = occupied[: STEEP_SLABS * LAYERS]
+    for widening in STEEP_WIDENINGS:
+        narrow = narrow[:, ::2] | narrow[:, 1::2]
+        narrow = narrow[:, :, ::2] | narrow[:, :, 1::2]
+        slabs += [
+            (narrow[at : at + LAYERS], at, 1, widening) for at in range(0, len(narrow), LAYERS)
+        ]
     for level in range(SCALES):
         # The finest scale finds thin stems, which are short; the coarse ones overlap by half.
         last = len(occupied) * 3 // 4 if level == 0 else len(occupied)
         for first in range(0, last - LAYERS + 1, LAYERS if level == 0 else LAYERS // 2):
-            slabs.append((occupied[first : first + LAYERS], first, 2**level))
+            slabs.append((occupied[first : first + LAYERS], first, 2**level, 1))
         for axis in range(3):
             halves = np.moveaxis(occupied, axis, 0)
             occupied = np.moveaxis(halves[::2] | halves[1::2], 0, axis)
@@ -147,7 +156,8 @@ def _best_counts(padded: Integers) -> Integers:
     return best.reshape(-1, width)
 
 
-def _slab_seeds(slab: Integers, first_layer: int, scale: int) -> _Lines:
+def _slab_seeds(slab: Integers, first_layer: int, scale: int, widening: int) -> _Lines:
+    """Cells are `scale` times the finest, and `widening` times as wide again, for steeper leans."""
     rows, columns = slab.shape[1:]
     padded = np.pad(slab, [(0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)])
     best = _best_counts(padded)[:rows, :columns]
@@ -171,8 +181,12 @@ def _slab_seeds(slab: Integers, first_layer: int, scale: int) -> _Lines:
         counts += layer.take((row * width + column)[:, None] + shifts)
     votes = np.exp(SLOPE_SHARPNESS * (counts - LAYERS))
     slope = (votes * SLOPES).sum(axis=1) / votes.sum(axis=1)
-    xy = (column + 0.5 + 1j * (row + 0.5)) * CELL_M * scale
+    xy = (column + 0.5 + 1j * (row + 0.5)) * CELL_M * scale * widening
     height_m = np.full(len(row), LOWEST_M + (first_layer + LAYERS / 2) * LAYER_M * scale)
     log_ratio = log_ratio[row, column] - LEAN_COST * np.abs(slope)
     keep = log_ratio >= MIN_LOG_RATIO
-    return _Lines(xy, height_m, slope, np.full(len(xy), scale), log_ratio).select(keep)
+    if widening > 1:
+        keep &= (np.abs(slope) > MAX_SLOPE / 2) & (np.abs(slope) * widening < STEEPEST_SLOPE)
+    return _Lines(
+        xy, height_m, slope * widening, np.full(len(xy), scale * widening), log_ratio
+    ).select(keep)

@@ -23,6 +23,7 @@ from ..model.cloud import VOXEL_M, Cloud
 from ..model.grid import Grid
 from . import bark
 from .cylinders import MIN_RADIUS_M
+from .result import TracingSettings
 from .slabs import Axes, Slabs, cut_slabs
 from .stem_priors import HARMONIC_SHARES, RADIUS, UNKNOWNS, Course, Smoother
 from .trace import HARMONICS, Trace
@@ -82,11 +83,12 @@ class _Sections:
 
 
 def fit_stems(
-    cloud: Cloud, terrain: Grid, tracks: Sequence[Track], breast_height_m: float, noise_m: float
+    cloud: Cloud, terrain: Grid, tracks: Sequence[Track], settings: TracingSettings, noise_m: float
 ) -> list[Trace]:
     """A trace for each track."""
+    breast_height_m = settings.breast_height_m
     breast = int((breast_height_m - LOWEST_SECTION_M) / STEP_M)
-    grounds_z_m = [track.ground_z_m(terrain) for track in tracks]
+    grounds_z_m = [track.ground_z_m(terrain, settings.from_uphill) for track in tracks]
     sections = _lay_out(tracks, grounds_z_m, breast_height_m - breast * STEP_M, breast)
     for _ in range(3):
         cut = sections.axes()

@@ -14,12 +14,15 @@ from ..geometry.plane import as_rows
 from ..geometry.runs import expand_ranges
 from ..model.cloud import Cloud
 from ..progress import Progress
+from .outer_wall import outer_hull
 from .slabs import FAR_M, cut_slabs
 from .trace import ANGLES, Trace
 
 HALF_M = 0.1  # [design] half the slice's thickness
 REACH = 3.5  # [physics] buttresses stand out this many radii of the bole above
 THINNEST_M, THINNEST_NOISES = 0.05, 6  # [tuned] on a thinner radius, flutes are lost in the noise
+JUTTING_M = 0.12  # [physics] thinner stems have no planks or deep clefts
+HULL_SE = 0.25  # [design] of what the outer hull adds to the girth
 HIGHEST_M = 6.0  # [physics] buttresses end below this
 PLAIN_CLARITY = 0.8  # [speed] so clear a circle needs no closer look
 MIN_DEPARTURE = 0.05  # [physics] of the radius, as a root mean square: more than furrows make
@@ -58,6 +61,11 @@ def taped(cloud: Cloud, traces: Sequence[Trace], noise_m: float, progress: Progr
             below = {level: _wall(cloud, trace, level, others, noise_m) for level in range(at)}
             if any(_alike(walls[at], other) for other in (walls.get(at + 1), below.get(at - 1))):
                 result[index] = _with_walls(trace, walls | below, noise_m)
+        if (
+            radius_m > JUTTING_M
+            and (hull := outer_hull(cloud, result[index], others, noise_m)) is not None
+        ):
+            result[index] = _with_hull(result[index], hull)
     return result
 
 
@@ -177,6 +185,19 @@ def _with_walls(trace: Trace, walls: dict[int, Array | None], noise_m: float) ->
         arc_deg=arc_deg,
         irregular={level: (outlines[level], tapes_cm[level]) for level in outlines},
     )
+
+
+def _with_hull(trace: Trace, hull: ComplexXy) -> Trace:
+    """The trace with that tape at breast height. The section's area is no better known for it."""
+    at, tape_cm = trace.breast, 100 * _taut_girth_m(hull) / np.pi
+    edge = np.roll(hull, -1) - hull
+    crossing = (np.exp(-1j * ANGLES)[:, None] * edge).imag
+    reach_m = (hull.conj() * edge).imag / np.maximum(crossing, 1e-9)
+    outline = np.abs(reach_m).min(axis=1) * np.exp(1j * ANGLES)
+    seen, se_m = trace.seen.copy(), trace.radius_se_m.copy()
+    seen[at], se_m[at] = True, max(se_m[at], HULL_SE * (tape_cm - trace.dbh_cm) / 200)
+    irregular = {**trace.irregular, at: (outline, tape_cm)}
+    return replace(trace, seen=seen, radius_se_m=se_m, irregular=irregular)
 
 
 def _taut_girth_m(outline: ComplexXy) -> float:

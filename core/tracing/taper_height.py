@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Array, Floats
+from ..geometry.arrays import Floats
 from .trace import Trace
 
 FORMS = np.linspace(0.4, 1.1, 8)  # [literature] powers from a paraboloid's to a cone's
@@ -16,15 +17,22 @@ ABOVE_SWELL_M = 1.2  # [physics]
 STAND_SPREAD = 0.12  # [tuned] the share by which equally thick trees of one stand differ in height
 
 
+class Heights(NamedTuple):
+    """A row a tree, with the standard deviation of the height's log."""
+
+    height_m: Floats
+    spread: Floats
+
+
 def with_taper_height(trace: Trace) -> Trace:
     """The trace, with its `taper_height`."""
     return replace(trace, taper_height=_taper_height(trace))
 
 
-def taper_heights(traces: Sequence[Trace]) -> tuple[Array, Array]:
+def taper_heights(traces: Sequence[Trace]) -> Heights:
     """The height at which each stem's taper runs out, and the standard deviation of its log."""
     estimates = np.array([trace.taper_height for trace in traces]).reshape(-1, 2)
-    return estimates[:, 0], estimates[:, 1]
+    return Heights(estimates[:, 0], estimates[:, 1])
 
 
 def _taper_height(trace: Trace) -> tuple[float, float]:
@@ -49,9 +57,7 @@ def _taper_height(trace: Trace) -> tuple[float, float]:
     return float(np.exp(mean)), float(np.linalg.norm([spread, 0.03, 0.2 * unmeasured]))
 
 
-def with_stand_curve(
-    dbh_cm: Floats, own: tuple[Array, Array], stand: tuple[Array, Array]
-) -> tuple[Array, Array]:
+def with_stand_curve(dbh_cm: Floats, own: Heights, stand: Heights) -> Heights:
     """The `own` heights drawn towards the curve of height on diameter through the `stand` ones.
 
     Heights, here and in the result, come with the spreads of their logs.
@@ -71,13 +77,5 @@ def with_stand_curve(
     # A tree far off the curve is broken, or of another kind, and keeps more of its own height.
     curve_variance = STAND_SPREAD**2 + (design @ covariance * design).sum(axis=1)
     curve_variance *= np.maximum(misfit**2 / (4 * variance), 1) ** 2
-    pull = spread**2 / (spread**2 + curve_variance)
-    return np.exp(log_height - pull * misfit), spread * np.sqrt(1 - pull)
-
-
-def expected_heights(traces: Sequence[Trace]) -> Array:
-    """Each tree's likeliest height, never under its traced stem."""
-    dbh_cm = np.array([trace.dbh_cm for trace in traces])
-    by_taper = taper_heights(traces)
-    height_m, _ = with_stand_curve(dbh_cm, by_taper, by_taper)
-    return np.maximum(height_m, [trace.height_m[-1] + 0.25 for trace in traces])
+    gain = spread**2 / (spread**2 + curve_variance)
+    return Heights(np.exp(log_height - gain * misfit), spread * np.sqrt(1 - gain))

@@ -20,6 +20,7 @@ ANGLES = np.linspace(0, 2 * np.pi, 60, endpoint=False)  # [design] of an outline
 # What a section must show for its diameter to be given.
 MEASURED_SE_M, MEASURED_SE_SHARE = 0.004, 0.06  # [tuned] of its radius, at most
 MEASURED_CLARITY, MEASURED_ARC_DEG = 0.35, 90  # [tuned]
+PLAIN_CLARITY, PLAIN_ARC_DEG = 0.6, 135  # [tuned] and what leaves no doubt that it is a stem
 # Errors of the radius that no fit can see.
 MISREGISTERED_M = (0.0014, 0.002)  # [simulated] seen from one scan position, and from several
 TAPE_SHARE = 0.008  # [tuned] of the radius: a tape bridges the furrows
@@ -81,8 +82,31 @@ class Trace:
 
     @property
     def hidden_m(self) -> float:
-        """From breast height to the nearest section that was seen."""
-        return float(STEP_M * np.abs(np.flatnonzero(self.seen) - self.breast).min())
+        """From breast height to the nearest section that was seen. A lone one may be chance."""
+        firm = self.seen & (
+            ndimage.convolve1d(self.seen.astype(int), np.ones(5, int), mode="constant") > 1
+        )
+        return float(
+            STEP_M * np.abs(np.flatnonzero(firm if firm.any() else self.seen) - self.breast).min()
+        )
+
+    @property
+    def is_plain_at_breast(self) -> bool:
+        """Whether clear bark was seen on most of the girth, there and just below."""
+        foot = slice(max(self.breast - 1, 0), self.breast + 1)
+        return bool(
+            self.clarity[foot].min() > PLAIN_CLARITY and self.arc_deg[foot].min() > PLAIN_ARC_DEG
+        )
+
+    @cached_property
+    def foot_scatter_m(self) -> float:
+        """The stem's own noise and roughness, in the sections nearest to breast height."""
+        seen = np.flatnonzero(self.seen)
+        return float(
+            np.median(
+                self.scatter_m[seen[np.argsort(np.abs(seen - self.breast), kind="stable")[:5]]]
+            )
+        )
 
     def outline(self, level: int) -> ComplexXy:
         """A section's bark towards each of `ANGLES`, in the plane normal to the axis."""
@@ -106,9 +130,9 @@ class Trace:
         measured[list(self.irregular)] = True
         return measured
 
-    def diameter_se_cm(self, noise_m: float) -> Floats:
+    def diameter_se_cm(self) -> Floats:
         """The fit's standard error and what no fit can see, added in quadrature."""
-        radius_m = self.axes.radius_m
+        radius_m, noise_m = self.axes.radius_m, self.foot_scatter_m
         misregistered_m = np.interp(self.arc_deg, [180, 240], MISREGISTERED_M)  # one scan sees 180°
         bridged_by_tape_m = TAPE_SHARE * radius_m
         noise_bias_m = np.hypot(NOISE_SHARE * noise_m, 0.5 * noise_m**2 / radius_m)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from .bark import roundness
 from .breaks import with_breaks
 from .duplicates import distinct_stems
 from .false_stems import is_wood, likelier, thinner_guess
+from .flaws import are_ridges, flaws
 from .ransac import NOISIEST_M, first_cylinders
-from .result import Tracing, TracingSettings
+from .result import Flawed, Tracing, TracingSettings
+from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
 from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
 from .stem_model import fit_stems
@@ -31,17 +34,19 @@ HOLLOW_SCATTERS = 5  # [tuned] a shell whose radius is this many times its scatt
 BATCH = 24  # [speed] stems that are fitted together
 
 
-def trace_stems(cloud: Cloud, terrain: Grid, breast_height_m: float, progress: Progress) -> Tracing:
+def trace_stems(
+    cloud: Cloud, terrain: Grid, settings: TracingSettings, progress: Progress
+) -> Tracing:
     """Find and fit all stems."""
-    settings = TracingSettings.of(terrain, breast_height_m)
     seeds = find_seeds(cloud, terrain, progress.part(0, 0.2))
     if not len(seeds):
         return Tracing(settings, [], USUAL_NOISE_M)
     noise_m = _noise_m(cloud, seeds)
-    traces = _traces_from(
-        cloud, terrain, seeds, breast_height_m, noise_m, [], progress.part(0.2, 1)
+    traces, flawed = _traces_from(
+        cloud, terrain, seeds, settings, noise_m, [], progress.part(0.2, 1)
     )
-    return Tracing(settings, traces, noise_m)
+    drifted_m = drift_m(cloud, terrain, progress) if len(traces) >= FEWEST_STEMS else 0.0
+    return Tracing(settings, traces, noise_m, flawed, drifted_m, tilt_deg(traces))
 
 
 def trace_near(
@@ -52,30 +57,29 @@ def trace_near(
     progress: Progress,
 ) -> list[Trace]:
     """Further stems, at positions where the user says that one stands."""
-    breast_height_m = known.settings.breast_height_m
-    seeds = seeds_around(xy, terrain.at(xy) + breast_height_m)
+    seeds = seeds_around(xy, terrain.at(xy) + known.settings.breast_height_m)
     known_tracks = [trace.track() for trace in known.traces]
     return _traces_from(
-        cloud, terrain, seeds, breast_height_m, known.noise_m, known_tracks, progress, True
-    )
+        cloud, terrain, seeds, known.settings, known.noise_m, known_tracks, progress, True
+    )[0]
 
 
 def _traces_from(
     cloud: Cloud,
     terrain: Grid,
     seeds: Seeds,
-    breast_height_m: float,
+    settings: TracingSettings,
     noise_m: float,
     known_tracks: Sequence[Track],
     progress: Progress,
     vouched: bool = False,
-) -> list[Trace]:
+) -> tuple[list[Trace], list[Flawed]]:
     tracks = track_seeds(cloud, terrain, seeds, noise_m, progress.part(0, 0.75))
-    tracks = distinct_stems(tracks, known_tracks, terrain, breast_height_m, vouched)
+    tracks = distinct_stems(tracks, known_tracks, terrain, settings.breast_height_m, vouched)
 
     def shaped(tracks: Sequence[Track], share: Progress) -> list[Trace]:
         found = in_threads(
-            lambda rows: fit_stems(cloud, terrain, tracks[rows], breast_height_m, noise_m),
+            lambda rows: fit_stems(cloud, terrain, tracks[rows], settings, noise_m),
             batches(len(tracks), BATCH),
             share,
         )
@@ -89,8 +93,12 @@ def _traces_from(
     ):
         traces[at] = likelier(traces[at], thin)
     traces = [trace for trace in traces if is_wood(trace, noise_m, vouched)]
-    traces = with_breaks(cloud, taped(cloud, traces, noise_m, progress.part(0.97, 1)))
-    return in_threads(with_taper_height, traces, progress.part(1, 1))
+    reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)
+    flawed = [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
+    traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
+    traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
+    traces = with_breaks(cloud, [*compress(traces, ~are_ridges(traces))])
+    return in_threads(with_taper_height, traces, progress.part(1, 1)), flawed
 
 
 def _noise_m(cloud: Cloud, seeds: Seeds) -> float:

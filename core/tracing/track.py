@@ -16,6 +16,7 @@ from .slabs import Axes
 
 STEP_M = 0.5  # [design] from one section to the next
 TAPER = 0.004  # [literature] loss of radius per metre: nearly the foresters' centimetre a metre
+STEEPEST_SLOPE = 1.9  # [design] 62°: beyond, a stem is lying
 END_M = 2.0  # [tuned] the length whose direction continues a stem beyond its last section
 
 
@@ -60,10 +61,14 @@ class Track(Columns):
         below_m = np.maximum(self.axes.z_m[0] - z_m, 0)
         return np.interp(z_m, self.axes.z_m, self.axes.radius_m) + TAPER * below_m
 
-    def ground_z_m(self, terrain: Grid) -> float:
-        """Where the centre line meets the ground."""
+    def ground_z_m(self, terrain: Grid, uphill: bool = False) -> float:
+        """Where the centre line meets the ground, or the highest ground at the bark."""
         z_m = self.axes.z_m[:1]
         for _ in range(6):
             xy = self.centre_at(z_m)
             z_m = terrain.at(as_rows(xy))
-        return float(z_m[0])
+        if uphill:
+            z_m = terrain.at(
+                as_rows(xy + self.radius_at(z_m) * np.exp(1j * np.arange(0, 6.2, 0.2)))
+            )
+        return float(z_m.max())

@@ -17,7 +17,7 @@ from . import bark
 from .bends import bent
 from .cylinders import Circles, Cylinders, circle_scores, fit_cylinders
 from .slabs import Axes, Slabs, cut_slabs
-from .track import STEP_M, TAPER, Track
+from .track import STEEPEST_SLOPE, STEP_M, TAPER, Track
 
 LAYERS = 5  # [design] of a section, each with one vote on its clarity
 POINTS = 160  # [speed] in a section
@@ -25,7 +25,7 @@ TRIAL_SIZES = np.tile([1.0, 1.0, 0.85, 0.7], 9)  # [tuned] shares of the expecte
 LONGEST_GAP_STEPS = 8  # [tuned] 4 m: the depth of a neighbour's crown
 GAP_FORGIVEN = 3  # [tuned] missed steps that one found section makes up for
 WIDEST_SEARCH_M, SEARCH_SDS = 0.3, 2.5  # [tuned] for the centre, about the expected one
-STEEPEST_SLOPE = 1.0  # [design] 45°
+LIMB_SLOPE = 1.0  # [physics] 45°: a stem that starts more upright does not turn beyond this
 # The filter's process noise, as standard deviations for each step.
 BEND_PER_STEP = 0.04  # [tuned] of the slope
 RADIUS_SD_M, RADIUS_SD_SHARE = 0.001, 0.02  # [tuned] of the radius
@@ -53,19 +53,20 @@ def follow(
     stem = np.tile(np.arange(count), 2)
     step_m = np.repeat([STEP_M, -STEP_M], count)
     state, misses = starts.select(stem), np.zeros(2 * count, int)
+    steepest = np.clip(1.5 * np.abs(starts.axes.slope), LIMB_SLOPE, STEEPEST_SLOPE)
     taper = np.full(2 * count, TAPER)
     seen = [(np.arange(count), starts)]
     while len(stem):
         progress.check()
         height_m = state.axes.z_m + step_m - _ground_below(terrain, state.axes)
         expected = _predicted(state, step_m, height_m, taper)
-        fitted, found = _measured(cloud, expected, step_m > 0, noise_m)
+        fitted, found = _measured(cloud, expected, step_m > 0, steepest[stem], noise_m)
         # Clear bark that fades at once may have turned aside.
         low = (misses == 0) & (height_m < HIGHEST_BEND_M)
         fading = (state.clarity > CLEAR_BEND) & (fitted.clarity * found < state.clarity - BEND_GAIN)
         if len(rows := np.flatnonzero(low & fading)):
             turned = bent(cloud, expected.select(rows), step_m[rows])
-            retried = _measured(cloud, turned, step_m[rows] > 0, noise_m)
+            retried = _measured(cloud, turned, step_m[rows] > 0, steepest[stem[rows]], noise_m)
             fitted, found = _clearer(fitted, found, rows, *retried)
         seen.append((stem[found], fitted.select(found)))
         misses = np.where(found, np.maximum(misses - GAP_FORGIVEN, 0), misses + 1)
@@ -110,7 +111,7 @@ def _predicted(state: Cylinders, step_m: Floats, height_m: Floats, taper: Floats
 
 
 def _measured(
-    cloud: Cloud, expected: Cylinders, rising: Mask, noise_m: float
+    cloud: Cloud, expected: Cylinders, rising: Mask, steepest: Floats, noise_m: float
 ) -> tuple[Cylinders, Mask]:
     """The fit near each expected cylinder, and whether it is the stem."""
     axes, covariance, scatter_m = expected.axes, expected.covariance, expected.scatter_m
@@ -145,7 +146,7 @@ def _measured(
     change = np.abs(fitted.axes.radius_m - axes.radius_m) / radius_sd_m
     needed = MIN_CLARITY + SEARCH_CLARITY * search_m / WIDEST_SEARCH_M
     needed += INNOVATION_CLARITY * (jump**2 + change**2)
-    found = (fitted.clarity > needed) & (np.abs(fitted.axes.slope) < STEEPEST_SLOPE)
+    found = (fitted.clarity > needed) & (np.abs(fitted.axes.slope) < steepest)
     return fitted, found
 
 

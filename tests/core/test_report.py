@@ -12,6 +12,7 @@ import pytest
 
 from stemmap.core.api import map_stems
 from stemmap.core.inventory.accuracy import assess
+from stemmap.core.model.doubts import Doubts
 from stemmap.core.model.polygons import Polygons
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
@@ -48,7 +49,7 @@ def test_every_part_is_there_and_users_text_stays_text(tmp_path, stem_map):
     text = np.full(len(stem_map.stems), MARKUP, object)
     odd = replace(
         stem_map,
-        stems=stem_map.stems.with_values(note=text),
+        stems=replace(stem_map.stems, doubts=[Doubts.from_layer("fair", note) for note in text]),
         warnings=(MARKUP,),
         sources=(Path("<i>plot&.las"),),
     )
@@ -73,7 +74,9 @@ def test_every_part_is_there_and_users_text_stays_text(tmp_path, stem_map):
 
 def test_doubtful_sections_come_first_and_points_lie_on_their_outline(tmp_path, stem_map):
     three = stem_map.stems.select(np.argsort(-stem_map.stems.column("dbh_cm"))[:3])
-    three = three.with_values(quality=np.array(["good", "poor", "fair"], object))
+    three = replace(
+        three, doubts=[Doubts.from_layer(word, None) for word in ("good", "poor", "fair")]
+    )
     page = report(tmp_path, replace(stem_map, stems=three))
     assert re.findall(r"<b>Tree (\d+)", page) == [str(tree) for tree in three.tree_id[[1, 2, 0]]]
     cards = re.findall(r'd="([^"]*)" class="fit \w+"></path><path d="([^"]*)" class="points"', page)

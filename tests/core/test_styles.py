@@ -121,6 +121,7 @@ def test_a_stem_map_arrives_stacked_with_the_stems_in_sight(
     nodes = QgsProject.instance().layerTreeRoot().findLayers()
     assert [(node.name(), node.isVisible()) for node in nodes] == [
         ("Trees", True),
+        ("Candidates", True),
         ("Stem curves", False),
         ("Stem outlines", True),
         ("Crowns", True),

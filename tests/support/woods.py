@@ -8,6 +8,7 @@ from stemmap.core.methods import model_ground
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.read import cloud_from_points
+from stemmap.core.tracing.result import TracingSettings
 from stemmap.core.tracing.tracer import trace_stems
 
 
@@ -84,7 +85,8 @@ class Wood:
 
     def tracing(self):
         cloud = self.cloud()
-        return trace_stems(cloud, model_ground(cloud, Settings(), Progress()), 1.3, Progress())
+        terrain = model_ground(cloud, Settings(), Progress())
+        return trace_stems(cloud, terrain, TracingSettings.of(terrain, Settings()), Progress())
 
     def mapped(self, **given):
         return Mapped(
@@ -117,3 +119,8 @@ class Mapped:
 
 def diameter_at(h, dbh, height):
     return dbh * (np.maximum(height - h, 0) / (height - 1.3)) ** 0.7
+
+
+def butt_swell(_angle, h):
+    """A `shape` that tells a crownless stem from a pole."""
+    return 1 + 0.3 * np.exp(-h / 0.3)

@@ -29,10 +29,10 @@ def table_stems(table: Table, xyz: Points, settings: Settings, progress: Progres
     values = sizes.tree_sizes(table, settings, progress)
     doubts = None
     for name in table.columns:
-        if name.lower() == "volume_m3":
-            values["volume_m3"] = checked_numbers(table, name, progress)
-        elif name.lower() == "aligned_to":
-            values["aligned_to"] = np.array(table.columns[name], object)
+        if name.lower() in ("volume_m3", "pom_m", "d_pom_cm"):
+            values[name.lower()] = checked_numbers(table, name, progress)
+        elif name.lower() in ("aligned_to", "status"):
+            values[name.lower()] = np.array(table.columns[name], object)
         elif name.lower() == "quality":
             doubts = [Doubts.from_layer(grade, None) for grade in table.columns[name]]
     placed = np.isfinite(xyz[:, :2]).all(axis=1)

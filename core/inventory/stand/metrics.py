@@ -34,6 +34,7 @@ CLASS_WIDTH = Option(
 OPTIONS: tuple[Option[Any], ...] = (COUNTED_DBH, CLASS_WIDTH)
 DOMINANT_PER_HA = 100
 MAX_POOR_SHARE = 0.1
+BREAST_HEIGHTS_M = (1.19, 1.51)  # those of the national inventories lie between
 
 # No name is over ten letters, so that a Shapefile keeps them.
 STEMS_HA = Field("stems_ha", float, "Stems", "per ha", "Stems to the hectare.", 1)
@@ -80,7 +81,7 @@ def stand_metrics(
 ) -> tuple[list[Row], list[Row]]:
     """A row of `FIELDS` for each plot, and one of `CLASS_FIELDS` for each of its DBH classes."""
     mapped_xy = stems.xyz[:, :2]
-    counted = stems.select(~(stems.column("dbh_cm") < settings[COUNTED_DBH]))
+    counted = _counted(stems, settings[COUNTED_DBH], progress)
     areas = [local_plot(plot, frame) for plot in plots]
     if len(stems) and not any(plot.contains(mapped_xy).any() for plot in areas):
         raise InputError("No stem lies within the plots. Check their position and CRS (PLOTS).")
@@ -100,6 +101,18 @@ def stand_metrics(
         rows.append(row)
         classes += _distribution(plot.plot_id, inside, area_ha, settings[CLASS_WIDTH])
     return rows, classes
+
+
+def _counted(stems: Stems, least_cm: float, progress: Progress) -> Stems:
+    """The trees that are thick enough, each with the diameter that a crew would book."""
+    pom_m, d_pom_cm = stems.column("pom_m"), stems.column("d_pom_cm")
+    # On a regular stem the two diameters are one, and a user corrects `dbh_cm`.
+    moved = ((pom_m < BREAST_HEIGHTS_M[0]) | (pom_m > BREAST_HEIGHTS_M[1])) & (d_pom_cm > 0)
+    stems = stems.with_values(dbh_cm=np.where(moved, d_pom_cm, stems.column("dbh_cm")))
+    no_tree = stems.values.get("status", np.full(len(stems), None)) == fields.OTHER
+    if no_tree.any():
+        progress.warn(f"Left out, as their status is {fields.OTHER}: {no_tree.sum()} stems.")
+    return stems.select(~no_tree & ~(stems.column("dbh_cm") < least_cm))
 
 
 def _basal_area_m2(stems: Stems) -> Floats:

@@ -12,7 +12,7 @@ from ...model.curves import Curves
 from ...model.doubts import Doubt
 from ...model.stems import NOT_FOUND, Stems
 from ...stages.curve.contract import CurveFields, Measurement, SectionFields, recorded
-from ...stages.curve.volume import stem_volume_m3, sweep_cm
+from ...stages.curve.volume import frustums_m3, sweep_cm
 from ..common.bark_rings import are_repeats
 from ..common.circles import Circle
 from ..common.lean import butt_lean, centre_line
@@ -63,7 +63,7 @@ def _measured(profile: Profile) -> Measurement:
     if np.isfinite(profile.top_m):
         top_m = max(profile.top_m, height_m[-1])
         to_tip = np.append(height_m, top_m), np.append(xy, xy[-1]), np.append(radius_m, 0)
-        volume_m3 = stem_volume_m3(*to_tip, top_m)
+        volume_m3 = frustums_m3(*to_tip)
     sections = SectionFields(
         height_m=height_m,
         diameter_cm=200 * radius_m,
@@ -72,7 +72,7 @@ def _measured(profile: Profile) -> Measurement:
         fit_rmse_cm=np.array([100 * circle.rmse_m for circle in circles]),
         n_points=np.array([circle.n_points for circle in circles]),
     )
-    fields = CurveFields(volume_m3, sweep_cm(height_m, xy), *butt_lean(height_m, xy))
+    fields = CurveFields(volume_m3, np.nan, sweep_cm(height_m, xy), *butt_lean(height_m, xy))
     centres = as_rows(xy, profile.ground_z_m + height_m)
     return Measurement(fields, centres, sections, _doubts(profile))
 

@@ -10,14 +10,14 @@ from ...geometry.arrays import Array, Floats, Points
 from ...geometry.runs import least_per_group
 from ...geometry.voxels import voxel_keys
 from ...model.canopy import Canopy
+from ...model.canopy_surface import surface_model
 from ...model.cloud import Cloud
 from ...model.doubts import Doubt, Topic
 from ...model.grid import Grid
 from ...model.stems import Stems
 from ...model.voxel_owners import VoxelOwners
 from ...progress import Progress
-from ...stages.height.canopy_surface import surface_model
-from ...stages.height.crowns import crown_outlines
+from ...stages.height.crown_outlines import crown_outlines
 from ...system.threads import batches
 
 OWNER_VOXEL_M = 0.25
@@ -50,11 +50,14 @@ def height_records(
     xyz, row = owned
     keys, first = np.unique(VoxelOwners.keys_of(xyz, OWNER_VOXEL_M), return_index=True)
     owners = VoxelOwners(OWNER_VOXEL_M, keys, stems.tree_id[row[first]])
-    crowns, area_m2 = crown_outlines(
+    crowns, sizes = crown_outlines(
         xyz[first, :2], row[first], stems.tree_id, height_m, OWNER_VOXEL_M / 4
     )
+    unknown = {
+        name: np.full(len(stems), np.nan) for name in ("top_seen", "height_se_m", "crown_base_m")
+    }
     stems = stems.with_values(
-        height_m=height_m, top_seen=np.full(len(stems), np.nan), crown_area_m2=area_m2
+        height_m=height_m, status=np.full(len(stems), None), **sizes, **unknown
     )
     stems = stems.with_doubts(Topic.HEIGHT, [map(Doubt, own) for own in notes])
     return stems, Canopy(*rasters, crowns, tops_xyz, owners)

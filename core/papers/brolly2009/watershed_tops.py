@@ -11,12 +11,12 @@ from scipy.spatial import cKDTree
 from ...geometry.arrays import Array, Floats, Indices, Points, Xy
 from ...geometry.runs import least_per_group, run_starts
 from ...model.canopy import Canopy
+from ...model.canopy_surface import watershed
 from ...model.cloud import Cloud
 from ...model.grid import Grid
 from ...model.stems import Stems
 from ...options import Option, Settings
 from ...progress import Progress
-from ...stages.height.canopy_surface import watershed
 from ..adapters.height import NO_TOP, canopy_rasters, height_records
 
 CELL = Option(

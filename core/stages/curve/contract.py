@@ -23,6 +23,7 @@ class CurveFields(NamedTuple):
     """Named as in the trees layer."""
 
     volume_m3: float
+    volume_se_m3: float
     sweep_cm: float
     lean_deg: float
     lean_azimuth: float

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry.arrays import Mask
+from ...geometry.arrays import Array, Mask
 from ...geometry.plane import as_rows
 from ...model.cloud import VOXEL_M, Cloud
 from ...model.stems import Stems
@@ -16,8 +16,14 @@ from ...tracing.trace import Trace
 from ..scene import Scene
 from .contract import north_to_south
 
+SEEN_HIGH_UP = "its stem was seen only far above breast height"
+OUTSIDE = "it stands on or beyond the edge of the scan"
+NEAR_LIMIT = "it may be a leafy sapling, thinner than the smallest DBH"
+THIN = "it is thinner than the smallest DBH"
 SAPLING_RISE_M = 2.2  # [tuned] a stem that ends within this above breast height may be a sapling
 SAPLING_SES = 1.5  # [tuned] standard errors by which it must then clear the least DBH
+SAPLING_M = 4.5  # [literature] the height of a tree of 5 cm
+HOLLOW_NOISES, SAPLING_CLARITY = 3.3, 0.68  # [simulated] a larger radius, or clearer bark, is wood
 LONG_HIDDEN_M = 1.1  # [tuned] from breast height to the nearest section that was seen
 STRAY_PER_M = 0.03  # [tuned] of a hidden stem from its course, beyond what its seen part suggests
 MAX_POSITION_SE_M = 0.11  # [design] twice this is half the distance within which trees are matched
@@ -27,31 +33,48 @@ EDGE_NOISES = 6  # [tuned] how far within the scan a stem must stand, if its foo
 
 def detect(scene: Scene, settings: Settings, progress: Progress) -> Stems:
     """The traced stems that are thick enough and stand in the scan, from north to south."""
-    cloud, tracing = scene.cloud, scene.traced
-    traces = tracing.traces
+    traces, reasons = scene.traced.traces, reasons_left_out(scene, settings)
     xyz = np.array([trace.xyz[trace.breast] for trace in traces]).reshape(-1, 3)
-    trees = np.array([_least_dbh_cm(t, tracing.noise_m) >= settings[MIN_DBH] for t in traces], bool)
-    trees &= _rooted_in_scan(cloud, traces, tracing.noise_m)
-    guessed = trees & np.array([_is_guess(trace) for trace in traces], bool)
-    if guessed.any():
+    if (guessed := reasons == SEEN_HIGH_UP).any():
         places = ", ".join(
-            f"({x:.1f}, {y:.1f})" for x, y in cloud.frame.to_map(xyz[guessed, :2])[:10]
+            f"({x:.1f}, {y:.1f})" for x, y in scene.cloud.frame.to_map(xyz[guessed, :2])[:10]
         )
         progress.warn(
             f"Stems left out because they were seen only far above breast height: {guessed.sum()}, "
             f"near {places}. Another scan position would show them."
         )
-    rows = np.flatnonzero(trees & ~guessed)
+    rows = np.flatnonzero(reasons == "")
     rows = rows[north_to_south(xyz[rows])]
     values = {"z_ground": np.array([traces[row].ground_z_m for row in rows])}
     return Stems(np.arange(1, len(rows) + 1), xyz[rows], values)
 
 
-def _least_dbh_cm(trace: Trace, noise_m: float) -> float:
+def reasons_left_out(scene: Scene, settings: Settings) -> Array:
+    """For each trace, why it is not mapped; empty if it is."""
+    traces, least_cm = scene.traced.traces, settings[MIN_DBH]
+    reasons = np.full(len(traces), "", object)
+    reasons[[_is_guess(trace) for trace in traces]] = SEEN_HIGH_UP
+    reasons[~_rooted_in_scan(scene.cloud, traces, scene.traced.noise_m)] = OUTSIDE
+    reasons[[_least_dbh_cm(trace) < least_cm for trace in traces]] = NEAR_LIMIT
+    reasons[[_is_leafy_sapling(trace, scene.traced.noise_m) for trace in traces]] = NEAR_LIMIT
+    reasons[[trace.dbh_cm < least_cm for trace in traces]] = THIN
+    return reasons
+
+
+def _least_dbh_cm(trace: Trace) -> float:
     """Most stems that soon end are saplings, widened by their leaves: they must clear the limit."""
     if trace.height_m[-1] - trace.height_m[trace.breast] > SAPLING_RISE_M:
         return trace.dbh_cm
-    return max(trace.dbh_cm - SAPLING_SES * trace.diameter_se_cm(noise_m)[trace.breast], 0)
+    return max(trace.dbh_cm - SAPLING_SES * trace.diameter_se_cm()[trace.breast], 0)
+
+
+def _is_leafy_sapling(trace: Trace, noise_m: float) -> bool:
+    """In thick noise, a sapling and its leaves make a short, faint shell with hardly a hollow."""
+    return bool(
+        trace.height_m[-1] < SAPLING_M
+        and trace.dbh_cm / 200 < HOLLOW_NOISES * noise_m
+        and np.median(trace.clarity[trace.seen]) < SAPLING_CLARITY
+    )
 
 
 def _is_guess(trace: Trace) -> bool:

@@ -13,10 +13,11 @@ from ...model.polygons import Polygons
 from ...model.stems import NOT_FOUND, SNAP_M, Stems
 from ...options import BREAST_HEIGHT, Method, Settings
 from ...progress import Progress
+from ...tracing.measuring_point import measuring_level
 from ...tracing.trace import Trace
 from ..scene import Scene
 from .contract import DbhFields, Measurement, recorded
-from .doubts import doubts_about
+from .doubts import Setting, doubts_about
 
 FUSED_SHARE = 0.95  # [design] of two radii together: centres nearer than this are joined
 CUT_SHARE = 0.8  # [design] of the radius: a centre nearer to the scan's edge is cut by it
@@ -31,16 +32,20 @@ def fit(
     ground_z_m[~(cloud.depth_inside_m(stems.xyz) > -SNAP_M)] = np.nan
     cut, fused = _cut_and_fused(cloud, tracing.traces)
     measurements = [
-        _measured(tracing.traces[at], tracing.noise_m, cut[at], fused[at]) if at >= 0 else NOT_FOUND
+        _measured(tracing.traces[at], cut[at], fused[at], tracing.drift_m > 0)
+        if at >= 0
+        else NOT_FOUND
         for at in progress.each(list(scene.trace_of_row(stems)))
     ]
     return recorded(stems, measurements, ground_z_m, settings[BREAST_HEIGHT])
 
 
-def _measured(trace: Trace, noise_m: float, cut: bool, fused: bool) -> Measurement:
-    se_cm = trace.diameter_se_cm(noise_m)[trace.breast]
+def _measured(trace: Trace, cut: bool, fused: bool, doubled: bool) -> Measurement:
+    se_cm = trace.diameter_se_cm()[trace.breast]
     at, lean = trace.breast, trace.lean()
     fields = DbhFields(trace.dbh_cm, se_cm, lean.from_vertical_deg, lean.azimuth_deg)
+    pom = measuring_level(trace)
+    fields = fields._replace(pom_m=trace.height_m[pom], d_pom_cm=trace.diameter_cm[pom])
     if trace.seen[at]:
         fields = fields._replace(
             arc_deg=trace.arc_deg[at],
@@ -52,7 +57,7 @@ def _measured(trace: Trace, noise_m: float, cut: bool, fused: bool) -> Measureme
         trace.ground_z_m,
         trace.outline(trace.breast),
         fields,
-        doubts_about(trace, se_cm, cut, fused),
+        doubts_about(trace, se_cm, pom, Setting(cut, fused, doubled)),
     )
 
 

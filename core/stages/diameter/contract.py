@@ -30,6 +30,8 @@ class DbhFields(NamedTuple):
     arc_deg: float = np.nan
     fit_rmse_cm: float = np.nan
     n_points: float = np.nan
+    pom_m: float = np.nan
+    d_pom_cm: float = np.nan
 
 
 @dataclass(frozen=True)

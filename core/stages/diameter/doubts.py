@@ -9,6 +9,7 @@ import numpy as np
 from ...model.doubts import Doubt, holding
 from ...tracing.trace import Trace
 from ...tracing.track import STEP_M
+from ...trees.crowns import is_diffuse
 
 
 class Limits(NamedTuple):
@@ -25,14 +26,21 @@ SEEN_M = Limits(3.0, 2.5)  # [tuned] shorter stems are mostly leafy saplings
 SE_CM = Limits(1.2, 2.4)  # [statistics] most lie well under it, so 95 % of the good are within 2 cm
 SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on a thick stem
 NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak for breast height
+ALL_ROUND_DEG = 240  # [physics] from here, the far side adds little doubt
+WRAP_STEP, WRAP_CLARITY = 0.72, 0.62  # [tuned] so faint a shell, on a stem this much thinner
 OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
 
 
-def doubts_about(trace: Trace, se_cm: float, cut: bool, fused: bool) -> list[Doubt]:
-    """All that could be wrong with its DBH.
+class Setting(NamedTuple):
+    """Whether a stem is on the scan's edge, overlaps a neighbour, or is in a doubled scan."""
 
-    `cut` says that the scan's edge runs through the stem, `fused` that it overlaps a neighbour.
-    """
+    cut: bool
+    fused: bool
+    doubled: bool
+
+
+def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list[Doubt]:
+    """All that could be wrong with its DBH. `pom` is the section that a crew would measure."""
     at, hidden_m = trace.breast, trace.hidden_m
     near = trace.seen & (np.abs(trace.height_m - trace.height_m[at]) < hidden_m + NEAR_M)
     arc_deg, clarity = np.median(trace.arc_deg[near]), trace.clarity[near].mean()
@@ -42,15 +50,36 @@ def doubts_about(trace: Trace, se_cm: float, cut: bool, fused: bool) -> list[Dou
     hidden = f"hidden at breast height, inferred from {hidden_m:g} m away"
     arc = f"only {arc_deg:.0f}° of the girth was seen"
     faint = "few points, or hard to tell from branches and leaves"
-    uncertain = f"DBH is uncertain by {1.96 * se_cm:.0f} cm"
+    why = "one side was seen" if arc_deg < ALL_ROUND_DEG else "the bark is rough or the points few"
+    uncertain = f"DBH is uncertain by {1.96 * se_cm:.0f} cm, as {why}"
     not_round = "buttressed or not round: DBH is as by a taut tape"
+    swollen = f"swollen at breast height, so totals use the diameter at {trace.height_m[pom]:.1f} m"
     return holding(
         (hidden_m > HIDDEN_M.fair, Doubt(hidden, hidden_m > HIDDEN_M.poor)),
         (arc_deg < ARC_DEG.fair, Doubt(arc, arc_deg < ARC_DEG.poor)),
         (clarity < CLARITY.fair, Doubt(faint, clarity < CLARITY.poor)),
-        (seen_m < SEEN_M.fair, Doubt(f"only {seen_m:g} m of stem was seen", seen_m < SEEN_M.poor)),
+        (
+            seen_m < SEEN_M.fair and not trace.is_plain_at_breast,
+            Doubt(f"only {seen_m:g} m of stem was seen", seen_m < SEEN_M.poor),
+        ),
         (oval or at in trace.irregular, Doubt(not_round)),
-        (cut, Doubt("cut by the edge of the scan")),
-        (fused, Doubt("joined to a neighbour at breast height")),
+        (setting.cut, Doubt("cut by the edge of the scan")),
+        (pom != at, Doubt(swollen)),
+        (_is_wrapped(trace), Doubt("wrapped in ivy or the like, so the DBH is too large", True)),
+        (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
+        (setting.doubled, Doubt("the scan is doubled, so this may be a copy")),
+        (setting.fused, Doubt("joined to a neighbour at breast height")),
         (se_cm > se_limit_cm.fair, Doubt(uncertain, se_cm > se_limit_cm.poor)),
+    )
+
+
+def _is_wrapped(trace: Trace) -> bool:
+    """Whether a faint shell ends at once, on a thinner and clearer stem within it."""
+    rows = np.flatnonzero(trace.seen & (trace.height_m > trace.height_m[trace.breast] - STEP_M))
+    diameter_cm, clarity = trace.diameter_cm[rows], trace.clarity[rows]
+    return any(
+        diameter_cm[step + 2] < WRAP_STEP * diameter_cm[step]
+        and clarity[: step + 1].mean() < min(WRAP_CLARITY, clarity[step + 2 : step + 6].mean())
+        and abs(trace.axes.xy[rows[step + 2]] - trace.axes.xy[rows[step]]) < diameter_cm[step] / 200
+        for step in range(1, len(rows) - 3)
     )

@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from stemmap.core.geometry import arrays
+from stemmap.core.geometry import runs
+from stemmap.core.geometry.matrices import inverses
 from stemmap.core.geometry.shortest_paths import nearest_sources
 from stemmap.core.model.frame import Frame
 from stemmap.core.model.grid import Grid
@@ -26,8 +27,8 @@ def test_ranges_and_repeats(rng, size):
     ranges = [
         range(a, a + n * step, step) for a, n, step in zip(starts, counts, strides, strict=True)
     ]
-    assert list(arrays.expand_ranges(starts, counts, strides)) == [i for r in ranges for i in r]
-    assert list(arrays.repeated(starts, counts)) == list(np.repeat(starts, counts))
+    assert list(runs.expand_ranges(starts, counts, strides)) == [i for r in ranges for i in r]
+    assert list(runs.repeated(starts, counts)) == list(np.repeat(starts, counts))
 
 
 @pytest.mark.parametrize("size", [0, 1, 500])
@@ -35,18 +36,18 @@ def test_the_least_of_a_group_is_its_first_and_unknown_comes_last(rng, size):
     groups, values = rng.integers(0, 200, size), rng.choice([1, 2, np.inf, np.nan], size)
     order = np.lexsort((values, groups))
     expected = order[np.unique(groups[order], return_index=True)[1]]
-    assert list(arrays.least_per_group(groups, values)) == list(expected)
+    assert list(runs.least_per_group(groups, values)) == list(expected)
 
 
 def test_runs_end_also_where_the_pieces_do():
     keys = np.arange(2**17 + 5)
-    assert list(arrays.run_ends(keys, 4)) == [*range(15, 2**17, 16), 2**17 + 4]
+    assert list(runs.run_ends(keys, 4)) == [*range(15, 2**17, 16), 2**17 + 4]
 
 
 def test_inverses_of_matrices_with_very_unlike_scales(rng):
     roots = rng.normal(size=(50, 5, 8)) * np.geomspace(1e-3, 1e3, 5)[:, None]
     matrices = roots @ roots.transpose(0, 2, 1)
-    np.testing.assert_allclose(arrays.inverses(matrices), np.linalg.inv(matrices), rtol=1e-7)
+    np.testing.assert_allclose(inverses(matrices), np.linalg.inv(matrices), rtol=1e-7)
 
 
 @pytest.mark.parametrize("band", [0, 0.3, np.inf])
@@ -55,7 +56,8 @@ def test_paths_are_dijkstras(rng, band):
     links, sources = links.maximum(links.T), rng.choice(600, 20, replace=False)
     cost, _, source = dijkstra(links, indices=sources, return_predecessors=True, min_only=True)
     assert np.isinf(cost).any()
-    np.testing.assert_equal(nearest_sources(links, sources, band), (np.maximum(source, -1), cost))
+    found = nearest_sources(links, sources, np.zeros(20), np.ones(20), band)
+    np.testing.assert_equal(found, (np.maximum(source, -1), cost))
 
 
 @pytest.mark.parametrize("shape", [(9, 14), (10, 15)])

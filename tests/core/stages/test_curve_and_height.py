@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from stemmap.core import pipeline
-from stemmap.core.stages.curve.volume import stem_volume_m3, sweep_cm
-from stemmap.core.stages.height.canopy_surface import watershed
-from stemmap.core.stages.height.choice import choose_tops
-from stemmap.core.stages.height.tops import Candidates
+from stemmap.core.model.canopy_surface import watershed
+from stemmap.core.stages.curve.volume import frustums_m3, sweep_cm
 from stemmap.core.write.point_labels import label_points
-from woods import Wood, diameter_at
+from woods import Wood, butt_swell, diameter_at
 
 
 @pytest.fixture(scope="module")
@@ -21,9 +19,9 @@ def storeys():
     wood.crown(4, 4, 13, 24, 3.5, count=30_000)
     wood.stem(5.5, 4, 12, 11, seen=(0, 7))
     wood.crown(5.5, 4, 6, 11, 1.0)
-    wood.stem(11, 3, 35, 24, seen=(0, 6))
+    wood.stem(11, 3, 35, 24, seen=(0, 6), shape=butt_swell)
     for arc_deg, seen in [(180, (0, 8)), (110, (8, 10)), (70, (10, 12))]:
-        wood.stem(11, 11, 28, 19, seen=seen, arc_deg=arc_deg)
+        wood.stem(11, 11, 28, 19, seen=seen, arc_deg=arc_deg, shape=butt_swell)
     wood.crown(9, 11, 17, 22, 1.5)
     return wood, wood.mapped()
 
@@ -46,35 +44,21 @@ def test_an_unlisted_tree_still_owns_its_top(storeys):
     assert list(canopy.crowns.tree_id) == list(small.tree_id)
 
 
-@pytest.mark.parametrize(
-    ("upper_cost", "claimed", "height_m", "either_m"),
-    [(2.0, False, 17, [14, 20]), (3.5, False, 14, None), (2.0, True, 14, None)],
-)
-def test_a_close_call_between_two_free_tops_is_not_a_seen_top(
-    upper_cost, claimed, height_m, either_m
-):
-    xyz = np.array([[0, 0, 14.0], [0, 0, 20.0]])
-    own = Candidates(xyz, np.array([2.0, upper_cost]), np.array([-1, 0]), np.ones(2, bool))
-    taller = Candidates(xyz[1:], np.zeros(1), np.array([int(not claimed)]), np.ones(1, bool))
-    tops = choose_tops([own, taller], np.zeros(2), (np.full(2, 280**0.5), np.full(2, 0.5)))
-    assert tops.xyz[:, 2] == pytest.approx([height_m, 20])
-    assert list(tops.seen) == [either_m is None, True]
-    np.testing.assert_equal(tops.either_m[0], either_m or np.nan)
-
-
 def test_a_snag_ends_at_its_break(storeys):
     tree = storeys[1].at((11, 3))
     heights = np.linspace(0, 6, 200)
     assert tree["height_m"] == pytest.approx(6, abs=0.1)
-    assert "broken" in tree["note"]
-    volume_m3 = 6 * np.mean(np.pi * (diameter_at(heights, 35, 24) / 200) ** 2)
+    assert "broken" in tree["note"] and tree["status"] == "snag"
+    volume_m3 = 6 * np.mean(
+        np.pi * (diameter_at(heights, 35, 24) * butt_swell(0, heights) / 200) ** 2
+    )
     assert tree["volume_m3"] == pytest.approx(volume_m3, rel=0.04)
 
 
 def test_an_unseen_top_is_noted(storeys):
     tree = storeys[1].at((11, 11))
     assert (tree["top_seen"], tree["quality"]) == (0, "fair")
-    assert "top was not" in tree["note"]
+    assert "top is hidden" in tree["note"]
     assert tree["height_m"] == pytest.approx(19, abs=2.5)
 
 
@@ -116,9 +100,8 @@ def test_crowns_and_points_go_to_their_own_trees(storeys):
 
 def test_volume_and_sweep_worked_by_hand():
     height_m, straight = np.array([1.0, 4.0]), np.zeros(2, complex)
-    # A cylinder of 1 m, a frustum of 3 m, and a tip of 2.4 m that holds as much as 1 m of cylinder.
-    by_hand = np.pi * (0.04 + 3 * (0.04 + 0.02 + 0.01) / 3 + 0.01)
-    assert stem_volume_m3(height_m, straight, np.array([0.2, 0.1]), 6.4) == pytest.approx(by_hand)
+    by_hand = np.pi * (0.04 + 3 * (0.04 + 0.02 + 0.01) / 3)  # a cylinder of 1 m, a frustum of 3 m
+    assert frustums_m3(height_m, straight, np.array([0.2, 0.1])) == pytest.approx(by_hand)
     bowed = np.array([0, 0.04, 0.07, 0.04, 0], complex)
     assert sweep_cm(np.arange(1.0, 6), bowed) == pytest.approx(7)
     assert np.isnan(sweep_cm(np.arange(1.0, 3.5, 0.5), bowed))

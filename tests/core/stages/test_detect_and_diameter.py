@@ -42,10 +42,11 @@ def test_a_stem_hidden_at_breast_height_is_inferred_and_noted():
 
 def test_a_stem_seen_only_high_up_is_reported_and_not_guessed():
     wood = Wood()
-    wood.stem(4, 4, 20, 20, seen=(7, 18))
+    wood.stem(4, 4, 20, 20, seen=(7, 18), arc_deg=180)
     mapped = wood.mapped()
     assert len(mapped) == 0
     assert any("only far above breast height: 1" in text for text in mapped.map.warnings)
+    assert "far above" in mapped.map.candidates.values["reason"][0]
 
 
 def test_a_stem_inside_a_skirt():
@@ -149,6 +150,8 @@ def test_a_stem_that_is_not_round_gets_its_taped_girth_and_a_note(shape):
     taped_cm = ConvexHull(outline.T).area / np.pi
     wood = Wood()
     centre = wood.stem(4, 4, 50, 30, seen=(0, 12), shape=shape, per_m2=4000)
+    wood.stem(4, 4, 50, 30, seen=(12, 30), per_m2=300)
+    wood.crown(4, 4, 18, 30, 2.5)
     mapped = wood.mapped()
     tree = mapped.at(centre)
     assert len(mapped) == 1
@@ -186,7 +189,7 @@ def test_a_section_that_only_seems_to_be_seen_all_round_keeps_its_doubt():
     def se_cm(levels):
         facing = trace.facing.copy()
         facing[levels] /= 2
-        return replace(trace, facing=facing).diameter_se_cm(tracing.noise_m)[trace.breast]
+        return replace(trace, facing=facing).diameter_se_cm()[trace.breast]
 
     assert se_cm([trace.breast]) > 2
     assert se_cm(slice(None)) < 1
@@ -197,7 +200,7 @@ def test_a_stem_seen_all_round_has_no_far_side_though_one_side_has_most_points()
     wood.stem(2, 2, 25)
     tracing = wood.tracing()
     crowded = replace(tracing.traces[0], facing=tracing.traces[0].facing + 0.7)
-    assert crowded.diameter_se_cm(tracing.noise_m)[crowded.breast] < 1
+    assert crowded.diameter_se_cm()[crowded.breast] < 1
 
 
 @pytest.mark.parametrize("phase", [0, 1.5, 3, 4.5])

@@ -101,7 +101,7 @@ def a_stem_on_the_edge_is_noted(seed):
     wood = Wood(5, seed=seed)
     wood.stem(0.06, 2, 30)
     wood.parts = [part[part[:, 0] > 0] for part in wood.parts]
-    return 2 * ("edge of the scan" not in str(wood.mapped().at((0.06, 2))["note"]))
+    return 2 * ("cut by the edge" not in str(wood.mapped().at((0.06, 2))["note"]))
 
 
 @needs(diameter, "FUSED_SHARE", 0)
@@ -166,6 +166,7 @@ def a_scrap_beyond_a_long_gap_is_not_the_stem(seed):
 @needs(duplicates, "_stands", lambda *_: True)
 def a_leaning_limb_in_the_air_is_not_a_stem(seed):
     wood = Wood(6, seed=seed)
+    wood.parts[0] = wood.parts[0][np.abs(wood.parts[0][:, 0] - 2) > 0.6]  # in a shadow
     wood.stem(2, 3, 10, 20, seen=(3, 5.5), lean_deg=25)
     return len(wood.tracing().traces) + 0.5
 

@@ -19,9 +19,10 @@ from stemmap.core.write.output_checks import recover_results
 WRITE = """
 import os, sys
 from pathlib import Path
-from stemmap.core import fields
-from stemmap.core.layers import Geometry, Layer
-from stemmap.core.write import geopackage, together
+from stemmap.core.model import fields
+from stemmap.core.model.layers import Geometry, Layer
+from stemmap.core.write import geopackage
+from stemmap.core.write.drafts import all_or_none
 
 trees, steps_left = map(int, sys.argv[1:])
 layer = Layer("trees", Geometry.POINT, (fields.TREE_ID,), {}, [(n, n) for n in range(trees)])
@@ -33,7 +34,7 @@ def die_in_time(frame, event, _):
         if not steps_left:
             os._exit(9)
 
-with together.all_or_none() as drafts:
+with all_or_none() as drafts:
     for name in ("a.gpkg", "b.gpkg"):
         geopackage.write_geopackage(drafts.of(Path(name).absolute()), [layer], "")
     shapefile = drafts.of(Path("c.shp").absolute())

@@ -24,10 +24,10 @@ import os, resource, signal, sys
 from pathlib import Path
 import numpy as np
 from stemmap.core.errors import OutputError
-from stemmap.core.frame import Frame
-from stemmap.core.layers import Raster, trees_layer
+from stemmap.core.model.frame import Frame
+from stemmap.core.model.layers import Raster, trees_layer
 from stemmap.core.progress import Progress
-from stemmap.core.records import Stems
+from stemmap.core.model.stems import Stems
 from stemmap.core.write import geotiff, las, table
 
 xyz, folder = np.random.default_rng(0).uniform(0, 9, (9000, 3)), Path(sys.argv[1])

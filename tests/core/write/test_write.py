@@ -11,6 +11,7 @@ from qgis.core import QgsRasterLayer, QgsVectorLayer
 from stemmap.algorithms.support.features import crs_wkt, plain
 from stemmap.core.errors import OutputError
 from stemmap.core.model import fields
+from stemmap.core.model.doubts import Doubts
 from stemmap.core.model.frame import Frame
 from stemmap.core.model.grid import Grid
 from stemmap.core.model.layers import elevation_raster, height_raster, outlines_layer, trees_layer
@@ -29,8 +30,8 @@ STEMS = Stems(
         "dbh_cm": np.array([25.12345, np.nan]),
         "z_ground": np.array([1.7, np.nan]),
         "n_points": np.array([120.0, np.nan]),
-        "note": np.array([None, '=HYPERLINK("mänty")'], object),
     },
+    [Doubts(), Doubts.from_layer(None, '=HYPERLINK("mänty")')],
 )
 TREES = trees_layer(STEMS, FRAME)
 OUTLINES = outlines_layer(Polygons(np.array([7]), [np.array([[0, 0], [2, 0], [0, 1]])]), FRAME)

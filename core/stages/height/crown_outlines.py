@@ -11,12 +11,12 @@ from ...model.polygons import Polygons
 
 def crown_outlines(
     xy: Xy, row_of_point: Indices, tree_id: Integers, height_m: Floats, margin_m: float
-) -> tuple[Polygons, Array]:
-    """The convex outline of each tree's points, and each row's crown area; NaN without points."""
+) -> tuple[Polygons, dict[str, Array]]:
+    """The convex outline of each tree's points, and each row's area and width, or NaN."""
     order = np.argsort(row_of_point, kind="stable")
     bounds = np.searchsorted(row_of_point[order], np.arange(len(tree_id) + 1))
     square = margin_m * np.array([[-1, 0], [0, 1], [1, 0], [0, -1]])
-    rings, area_m2 = [], np.full(len(tree_id), np.nan)
+    rings, (area_m2, width_m) = [], np.full((2, len(tree_id)), np.nan)
     for row in np.flatnonzero(np.diff(bounds)):
         points = xy[order[bounds[row] : bounds[row + 1]]]
         # The square gives even one point a hull; only the corners need it all round.
@@ -24,7 +24,10 @@ def crown_outlines(
         points = points[np.where(corners < len(points), corners, 0)]
         hull = ConvexHull((points[:, None] + square).reshape(-1, 2))
         rings.append(hull.points[hull.vertices])
-        area_m2[row] = hull.volume
+        area_m2[row], width_m[row] = hull.volume, hull.area / np.pi  # the mean over all directions
     has = np.isfinite(area_m2)
     values = {"area_m2": area_m2[has], "height_m": height_m[has]}
-    return Polygons(tree_id[has], rings, values), area_m2
+    return Polygons(tree_id[has], rings, values), {
+        "crown_area_m2": area_m2,
+        "crown_width_m": width_m,
+    }

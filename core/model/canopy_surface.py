@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ...geometry.arrays import Array, Floats, Points
-from ...geometry.runs import least_per_group
-from ...model.grid import Grid
+from ..geometry.arrays import Array, Floats, Points
+from ..geometry.runs import least_per_group
+from .grid import Grid
 
 
 def surface_model(xyz: Points, terrain: Grid, extent_m: Floats, cell_m: float) -> tuple[Grid, Grid]:

@@ -1,0 +1,92 @@
+"""A traced stem's radii from the ground to its own top: as measured, but tapering as wood must."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.arrays import Floats
+from ...model.fields import TREE
+from ...tracing.measuring_point import measuring_level
+from ...tracing.trace import Trace
+from ...tracing.track import STEP_M
+from ...trees.whole_trees import WholeTree
+from .volume import frustums_m3
+
+# A stem's radius goes with its distance from the top, to a power that is its form.
+PARABOLOID = 0.5  # [literature] the fullest form of a whole stem
+TIP_FORM, TIP_FORM_SD = 0.9, 0.3  # [literature] in the crown, stems are nearly cones
+TIP_FORMS = (0.5, 2.0)  # [literature] from a paraboloid to beyond a neiloid
+TIP_M = 5.0  # [design] the last length of measured stem, which tells its own form
+FORM_SD = 0.25  # [tuned] how far the form changes from there to the tip
+STUB_DIAMETERS = (14, 28)  # [physics] a tip so short is a new crown on a break; so long, the stem
+CRISP_M = 0.008  # [physics] the noise of a tripod scanner on bark
+WIDENING_PER_M = 0.12  # [real] of the further noise: a mobile scanner's beam widens upper stems
+MODEL_SE = 0.02  # [simulated] of the volume: the butt, and the sections' shape
+
+
+class Taper(NamedTuple):
+    """The radius of each section that counts; the volume, its error and its measured part."""
+
+    radius_m: Floats
+    volume_m3: float
+    volume_se_m3: float
+    measured_share: float
+
+
+def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: float) -> Taper:
+    """Up to the last measured section, and from there by the stem's own form to the top."""
+    height_m, at = trace.height_m, measuring_level(trace)
+    is_whole = tree.status == TREE and not tree.is_cut
+    usable = (trace.measured if is_whole else trace.seen) & (height_m < tree.height_m)
+    body = slice(max(np.flatnonzero(usable).max(initial=0), trace.breast) + 1)
+    height_m, radius_m = height_m[body], trace.axes.radius_m[body].copy()
+    se_m, top_m = diameter_se_cm[body] / 200, max(tree.height_m, height_m[-1])
+    at = min(max(at, trace.breast), len(radius_m) - 1)
+    radius_m[at + 1 :] = np.minimum(_falling(radius_m[at:], se_m[at:] ** -2.0)[1:], radius_m[at])
+    if is_whole and top_m > height_m[-1]:
+        fullest_m = radius_m[at] * ((top_m - height_m[at:]) / (top_m - height_m[at])) ** PARABOLOID
+        widening_m = WIDENING_PER_M * max(noise_m - CRISP_M, 0) * (height_m[at:] - height_m[at])
+        radius_m[at:] -= np.clip(radius_m[at:] - fullest_m, 0, widening_m)
+    measured_m3 = frustums_m3(height_m, trace.axes.xy[body], radius_m)
+
+    left_m = top_m - height_m[-1]
+    cylinder_m3 = np.pi * radius_m[-1] ** 2 * left_m
+    form = _tip_form(height_m[at:], radius_m[at:], top_m) if is_whole else 0.0
+    tip_m3 = cylinder_m3 / (2 * form + 1)
+    if is_whole:
+        stub_m3 = np.pi * radius_m[-1] ** 2 * min(left_m, STEP_M / 2)
+        tip_m3 = np.interp(
+            left_m / (2 * radius_m[-1]), STUB_DIAMETERS, [min(stub_m3, tip_m3), tip_m3]
+        )
+    volume_m3 = float(measured_m3 + tip_m3)
+    errors_m3 = [
+        2 * volume_m3 * np.average(se_m / radius_m, weights=radius_m**2),  # the sections err alike
+        tip_m3 * 2 * TIP_FORM_SD / (2 * form + 1),
+        np.pi * radius_m[-1] ** 2 * tree.height_se_m / (2 * form + 1),
+        MODEL_SE * volume_m3,
+    ]
+    return Taper(radius_m, volume_m3, float(np.linalg.norm(errors_m3)), measured_m3 / volume_m3)
+
+
+def _falling(values: Floats, weights: Floats) -> Floats:
+    """Isotonic regression, by the min-max formula."""
+    sums, totals = np.append(0, np.cumsum(values * weights)), np.append(0, np.cumsum(weights))
+    first, last = np.triu_indices(len(values))
+    means = np.full((len(values), len(values)), -np.inf)
+    means[first, last] = (sums[last + 1] - sums[first]) / (totals[last + 1] - totals[first])
+    highest = np.maximum.accumulate(means[:, ::-1], axis=1)[:, ::-1]
+    return np.where(np.isfinite(means), highest, np.inf).min(axis=0)
+
+
+def _tip_form(height_m: Floats, radius_m: Floats, top_m: float) -> float:
+    """The form of the last measured metres, drawn towards the usual one as far as it is unsure."""
+    last = (height_m > height_m[-1] - TIP_M) & (height_m < top_m)
+    if last.sum() < 3:
+        return TIP_FORM
+    log_left = np.log(top_m - height_m[last])
+    own = np.polyfit(log_left, np.log(radius_m[last]), 1)[0]
+    variance = FORM_SD**2 + (0.05 / np.ptp(log_left)) ** 2  # radii are good to a twentieth
+    gain = TIP_FORM_SD**2 / (TIP_FORM_SD**2 + variance)
+    return float(np.clip(TIP_FORM + gain * (own - TIP_FORM), *TIP_FORMS))

@@ -1,0 +1,32 @@
+"""What may be a tree but is not in the map, each with the reason."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.stems import Stems
+from ...options import BREAST_HEIGHT, MIN_DBH, Settings
+from ..scene import Scene
+from .auto import THIN, reasons_left_out
+from .contract import north_to_south
+
+HIDDEN = "a crown grows from the ground here, but its stem is hidden"
+
+
+def candidates(scene: Scene, settings: Settings) -> Stems:
+    """With `reason`, and a rough `dbh_cm` or `height_m`. Their ids are 0."""
+    reasons = zip(scene.traced.traces, reasons_left_out(scene, settings), strict=True)
+    left_out = [(trace, why) for trace, why in reasons if why not in ("", THIN)]
+    left_out += [
+        (f.trace, f.reason) for f in scene.traced.flawed if f.trace.dbh_cm >= settings[MIN_DBH]
+    ]
+    tops = scene.whole_trees.hidden_tops if scene.whole_trees else np.empty((0, 3))
+    ground_z_m = scene.terrain.at(tops)
+    feet = np.column_stack([tops[:, :2], ground_z_m + settings[BREAST_HEIGHT]])
+    xyz = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), feet])
+    values = {
+        "reason": np.array([*(why for _, why in left_out), *[HIDDEN] * len(tops)], object),
+        "dbh_cm": np.append([trace.dbh_cm for trace, _ in left_out], np.full(len(tops), np.nan)),
+        "height_m": np.append(np.full(len(left_out), np.nan), tops[:, 2] - ground_z_m),
+    }
+    return Stems(np.zeros(len(xyz), np.int64), xyz, values).select(north_to_south(xyz))

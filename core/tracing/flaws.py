@@ -1,0 +1,134 @@
+"""Fitted stems that are no trees of their own: limbs, hollows, and a second look at a trunk."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..geometry.arrays import Mask
+from ..geometry.hulls import depth_in_hull_m, hull_edges
+from ..geometry.plane import as_complex, as_rows
+from ..model.cloud import Cloud
+from ..model.grid import Grid
+from .flat_walls import is_wall
+from .slabs import cut_slabs
+from .taped_girth import HIGHEST_M, REACH
+from .trace import Trace
+from .track import STEP_M
+
+IN_THE_AIR = "it hangs over empty air, and is probably a limb"
+HOLLOW = "it is a hollow between the buttresses of a thicker stem"
+PART = "it is a limb or a part of the stem beside it"
+WALL = "it is flat, and probably a wall or its corner"
+AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
+AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
+LIMB_SLOPE, ONE_SCAN_DEG = 0.2, 200  # [physics] few stems lean more; one scan sees no more
+LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
+GROUND_REACH_M, GROUND_M = 0.25, 0.1  # [design] where the ground at a foot is looked for
+TOWARDS = 0.3  # [tuned] the part of a hollow's `facing` that points at the thick stem
+OVERLAP = 0.9  # [physics] of two radii together: stems that press together stay further apart
+BESIDE = 1.2  # [tuned] and nearer than this, a limb that is carried down borrows its trunk's bark
+ROUND_DEG, ROUND_GAP_M = 300, 0.2  # [physics] what sees all round a trunk sees a stem this near it
+LIMB_SHARE = 0.6  # [physics] of the trunk's diameter: a thicker branch makes a fork
+LIMB_M = 0.4  # [physics] a branch that meets its trunk above this has no foot of its own
+
+
+def flaws(cloud: Cloud, terrain: Grid, traces: Sequence[Trace], noise_m: float) -> list[str | None]:
+    """For each trace, why it is no tree, if it is none."""
+    found: list[str | None] = [WALL if is_wall(cloud, trace, noise_m) else None for trace in traces]
+    centres = np.array([trace.xyz[trace.breast, :2] for trace in traces]).reshape(-1, 2)
+    reach_m = 1 + (REACH + 2) * max((trace.dbh_cm / 200 for trace in traces), default=0)
+    near = cKDTree(centres).query_ball_point(centres, reach_m) if traces else []
+    # In this order, so that no stem is taken for a part of its own hollow.
+    for reason, holds in ((HOLLOW, _is_hollow_of), (PART, _is_part_of)):
+        sound = [why is None for why in found]
+        for at, trace in enumerate(traces):
+            if sound[at] and any(
+                sound[i] and i != at and holds(trace, traces[i]) for i in near[at]
+            ):
+                found[at] = reason
+    return [
+        why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace) else None)
+        for trace, why in zip(traces, found, strict=True)
+    ]
+
+
+def _is_hollow_of(trace: Trace, other: Trace) -> bool:
+    """A short, one-sided shell whose bark is all towards a tall stem close by."""
+    if trace.height_m[-1] > HIGHEST_M or other.height_m[-1] < trace.height_m[-1] + 2:
+        return False
+    towards = other.axes.xy[other.breast] - trace.axes.xy[trace.breast]
+    facing = trace.facing[trace.seen].mean()
+    bark_m = abs(towards - trace.axes.radius_m[trace.breast] * facing / max(abs(facing), 1e-9))
+    is_near = bark_m < min(REACH * other.dbh_cm / 200, abs(towards))
+    return bool(
+        is_near and (facing * np.conj(towards)).real > TOWARDS * abs(towards) and other.dbh_cm > 25
+    )
+
+
+def _is_part_of(trace: Trace, other: Trace) -> bool:
+    """Whether it runs into a thicker stem, above the ground but with no bark of its own below."""
+    if trace.dbh_cm > other.dbh_cm or not other.seen[: other.breast + 2].any():
+        return False
+    low: Mask = (trace.height_m > LIMB_M) & (
+        trace.height_m < trace.height_m[trace.breast] + STEP_M / 2
+    )
+    z_m = trace.axes.z_m[low]
+    apart_m = np.abs(trace.axes.xy[low] - other.centre_at(z_m))
+    both_m = trace.axes.radius_m[low] + np.interp(z_m, other.axes.z_m, other.axes.radius_m)
+    is_thin = trace.dbh_cm < LIMB_SHARE * other.dbh_cm
+    is_within = apart_m[-1] < both_m[-1] / 2 or (is_thin and (apart_m < OVERLAP * both_m).any())
+    is_borrowed = (apart_m < BESIDE * both_m).any() and _foot_bark(trace) < _foot_bark(other) / 2
+    foot = slice(trace.breast + 1)
+    is_footless = (
+        not trace.seen[foot].any()
+        and other.arc_deg[foot].min() > ROUND_DEG
+        and (apart_m < both_m + ROUND_GAP_M).any()
+    )
+    return bool(is_within or is_borrowed or is_footless)
+
+
+def _foot_bark(trace: Trace) -> float:
+    """How much clear girth was seen up to breast height."""
+    foot = slice(trace.breast + 1)
+    return float(np.mean(np.maximum(trace.clarity[foot], 0) * np.minimum(trace.arc_deg[foot], 270)))
+
+
+def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace) -> bool:
+    """Whether the scan shows the ground at its foot, and nothing where it should stand."""
+    if trace.seen[trace.breast : trace.breast + 2].any():
+        return False
+    # One scanner may look under what hides a stem's foot.
+    if (
+        abs(trace.axes.slope[0]) < LIMB_SLOPE
+        and np.median(trace.arc_deg[trace.seen]) < ONE_SCAN_DEG
+    ):
+        return False
+    axes = trace.axes.select((trace.height_m > STEP_M) & (trace.height_m < LOW_M))
+    slabs = cut_slabs(cloud, axes, STEP_M / 2, axes.radius_m + AIR_M, 8)
+    if np.sum((slabs.hits > 0).sum(axis=1) < 2) < AIR_SECTIONS:
+        return False
+    foot = trace.centre_at(np.array([trace.ground_z_m]))
+    middle, half = as_rows(foot, np.array([trace.ground_z_m])), np.array([1, 1, 2]) * GROUND_REACH_M
+    xyz = cloud.xyz[cloud.in_boxes(middle - half, middle + half)[1]]
+    on_ground = np.abs(xyz[:, 2] - terrain.at(xyz)) < GROUND_M
+    # No scanner sees the ground under a stem, nor all round it from one side.
+    offset = as_complex(xyz[on_ground]) - foot
+    quadrants = np.unique(
+        np.floor(np.angle(offset[np.abs(offset) < GROUND_REACH_M]) / (np.pi / 2)) % 4
+    )
+    return len(quadrants) == 4
+
+
+def are_ridges(traces: Sequence[Trace]) -> Mask:
+    """Which short stems stand under the tape of a buttressed one."""
+    ridges = np.zeros(len(traces), bool)
+    short = np.array([trace.height_m[-1] < HIGHEST_M for trace in traces], bool)
+    centres = np.array([trace.axes.xy[trace.breast] for trace in traces])
+    for trace in traces:
+        if trace.breast in trace.irregular and trace.height_m[-1] >= HIGHEST_M:
+            edges = hull_edges(as_rows(trace.outline(trace.breast) + trace.axes.xy[trace.breast]))
+            ridges |= short & (depth_in_hull_m(edges, as_rows(centres)) > -AIR_M)
+    return ridges

@@ -1,0 +1,69 @@
+"""Where a field crew would measure a stem whose breast height is spoiled."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .trace import Trace
+from .track import STEP_M
+
+REGULAR_M = (1.0, 4.0)  # [design] above a section, the stem whose taper it is compared with
+STEEPEST_TAPER = 0.04  # [physics] of the diameter for each metre, on a regular bole
+BUTT_EXCESS = 0.15  # [physics] over that taper: more than a usual butt swell has at breast height
+BUTT_EXCESS_CM = 2.5  # [physics] and more than a thin stem is measured to
+BUMP, BUMP_CM = 0.04, 1.2  # [physics] over the sections just below: more than bark varies
+REGULAR_EXCESS = 0.04  # [physics] from here on, the stem is regular again
+HIGHEST_M = 8.0  # [physics] as far as a ladder reaches
+REACH_M, THICK_CM = 3.5, 40  # [physics] a round stem thinner than this is regular by that height
+
+
+def measuring_level(trace: Trace) -> int:
+    """The section at breast height; or the first regular one over a buttress or a swelling; or the
+    waist under a fork."""
+    at, diameter_cm, measured = trace.breast, trace.diameter_cm, trace.measured
+    reach = round(REGULAR_M[0] / STEP_M)
+    below = [level for level in range(max(at - reach, 0), at) if measured[level]]
+    waist = min(below, key=lambda level: diameter_cm[level], default=at)
+    bump_cm = max(BUMP * diameter_cm[at], BUMP_CM)
+    is_swollen = measured[at] and diameter_cm[at] > diameter_cm[waist] + bump_cm
+    # A short swelling fills only a part of its section, which no cylinder then fits.
+    is_ring = (
+        trace.seen[at]
+        and not measured[at]
+        and measured[[max(at - 1, 0), at + 1]].all()
+        and diameter_cm[at] > diameter_cm[[at - 1, at + 1]].mean() + bump_cm
+    )
+    is_buttressed = at in trace.irregular or not measured[at]
+    is_flared = _excess(trace, at) > max(BUTT_EXCESS, BUTT_EXCESS_CM / diameter_cm[at])
+    if not (is_swollen or is_ring or is_flared or at in trace.irregular):
+        return at
+    highest_m = HIGHEST_M if trace.irregular or diameter_cm[at] > THICK_CM else REACH_M
+    for level in range(at + 1, int(np.sum(trace.height_m < highest_m))):
+        is_clear = measured[level] and not trace.irregular.keys() & {level - 1, level}
+        # Past a fork the stem is thinner for good, and no measure of the trunk.
+        is_past_fork = not is_buttressed and _has_forked(trace, level, waist)
+        if is_past_fork:
+            break
+        if is_clear and abs(_excess(trace, level)) < REGULAR_EXCESS:
+            return level
+    return waist if is_swollen else at
+
+
+def _has_forked(trace: Trace, level: int, waist: int) -> bool:
+    """Whether the stem has lost over `BUTT_EXCESS`, though it did not narrow lower down."""
+    diameter_cm, at = trace.diameter_cm, trace.breast
+    is_bell = at > 0 and diameter_cm[at - 1] > (1 + 2 * REGULAR_EXCESS) * diameter_cm[at]
+    return bool(not is_bell and diameter_cm[level] < (1 - BUTT_EXCESS) * diameter_cm[waist])
+
+
+def _excess(trace: Trace, level: int) -> float:
+    """The share by which a section is thicker than the stem above it foretells; NaN if unknown."""
+    rise_m = trace.height_m - trace.height_m[level]
+    rows = trace.measured & (rise_m > REGULAR_M[0] - 0.01) & (rise_m < REGULAR_M[1] + 0.01)
+    if rows.sum() < 3:
+        return np.nan
+    diameter_cm, rise_m = trace.diameter_cm[rows], rise_m[rows]
+    first, second = np.triu_indices(len(rise_m), 1)
+    slopes = (diameter_cm[first] - diameter_cm[second]) / (rise_m[second] - rise_m[first])
+    taper = np.clip(np.median(slopes), 0, STEEPEST_TAPER * np.median(diameter_cm))  # Theil-Sen
+    return float(trace.diameter_cm[level] / np.median(diameter_cm + taper * rise_m) - 1)

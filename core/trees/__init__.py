@@ -1,0 +1,1 @@
+"""Whole trees: whose points are whose, and from that each tree's top and crown."""

@@ -1,0 +1,74 @@
+"""A tree's crown, from the voxels that it owns; and whether it is a living tree at all."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.arrays import Points
+from ..geometry.plane import as_complex
+from ..model.fields import OTHER, SNAG, TREE
+from ..tracing.trace import Trace
+from .vegetation import VOXEL_M
+
+BESIDE_M = 0.3  # [design] voxels further than this from the bark are crown
+LEVEL_M = 0.5  # [design]
+BASE_SHARE = 0.1  # [tuned] of the fullest level: a level with less has only stubs and shoots
+BASE_GAP_M = 1.5  # [literature] branches under a longer gap are not counted with the crown
+CROWN_DEPTH_M = 3.0  # [physics] a living tree has foliage within this of its top
+FEWEST_VOXELS = 6  # [tuned] of that
+STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has lost its top
+POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
+DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
+
+
+class Crown(NamedTuple):
+    """`base_m` is NaN if there is no crown."""
+
+    base_m: float
+    status: str
+
+
+def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Crown:
+    """`xyz` are the tree's own voxels."""
+    height_m = xyz[:, 2] - trace.ground_z_m
+    radius_m = np.interp(xyz[:, 2], trace.axes.z_m, trace.axes.radius_m)
+    beside = np.abs(as_complex(xyz) - trace.centre_at(xyz[:, 2])) > radius_m + BESIDE_M
+    if is_diffuse(trace):
+        return Crown(np.nan, OTHER)
+    is_stub = (
+        top_m < trace.height_m[-1] + 2 * LEVEL_M
+        and trace.diameter_cm[-2] > STUB_SHARE * trace.dbh_cm
+    )
+    if is_top_known and is_stub and trace.dbh_cm > 5:
+        if is_machined(trace):
+            return Crown(np.nan, OTHER)
+        if (
+            trace.break_m is not None
+            or trace.diameter_cm[-2] > 100 * VOXEL_M / 2
+            or np.sum(beside & (height_m > top_m - CROWN_DEPTH_M)) < FEWEST_VOXELS
+        ):
+            return Crown(np.nan, SNAG)
+    counts = np.bincount((np.maximum(height_m[beside], 0) / LEVEL_M).astype(int), minlength=1)
+    full = np.flatnonzero(counts > BASE_SHARE * counts.max())
+    if not len(full):
+        return Crown(np.nan, TREE)
+    after_gap = np.diff(full, prepend=-np.inf) * LEVEL_M > BASE_GAP_M
+    base = full[after_gap & (full <= counts.argmax())][-1]
+    return Crown(float(height_m[beside & (height_m >= base * LEVEL_M)].min()), TREE)
+
+
+def is_diffuse(trace: Trace) -> bool:
+    """Whether its points are a haze, as of steam or a hedge, and no surface."""
+    return trace.foot_scatter_m > max(DIFFUSE_M, DIFFUSE_SHARE * trace.axes.radius_m[trace.breast])
+
+
+def is_machined(trace: Trace) -> bool:
+    """Straight, evenly tapered, and with no swell at its foot: a post, a pipe or a corner."""
+    z_m, seen = trace.axes.z_m, trace.seen
+    if seen.sum() < 4 or not seen[0]:
+        return False
+    columns = np.column_stack([trace.xyz[:, :2], trace.axes.radius_m])[seen]
+    slope, start = np.polyfit(z_m[seen], columns, 1)
+    return bool((columns - start - np.outer(z_m[seen], slope)).std(axis=0).max() < POLE_WOBBLE_M)

@@ -1,0 +1,80 @@
+"""Choose each tree's top among its candidates, and say how sure that is.
+
+A conditional logit gives a tree's candidates chances in proportion to exp(Σ weight × evidence). A
+summit has one owner, so other trees' odds on it count against it, as in belief propagation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.arrays import Floats, Indices
+from ..geometry.runs import least_per_group, run_starts
+from ..tracing.taper_height import Heights, with_stand_curve
+from .top_candidates import Candidates
+
+ROUNDS = 4  # [speed] of weighing the rivals and fitting the stand's curve
+SAME_TOP_M = 0.7  # [physics] places this near in height are one top
+FAR_LOSS_PER_M2 = 0.04  # [design] an error of 5 m is then twice as bad as one of 2 m
+SURE_SPREAD = 0.03  # [design] the least spread of a measured height's log, in the stand's curve
+STUDENT_DEGREES = 4  # [design] long tails, for forks and breaks
+
+
+class Choice(NamedTuple):
+    """For each tree: its candidate, the height of that, and the spread of all about it."""
+
+    candidate: Indices
+    height_m: Floats
+    spread_m: Floats
+
+
+def weigh(
+    candidates: Candidates, dbh_cm: Floats, by_taper: Heights, weights: Mapping[str, float]
+) -> tuple[Floats, dict[str, Floats]]:
+    """Each candidate's chance, and all the evidence that gave it."""
+    tree, height_m = candidates.tree, candidates.height_m
+    starts, summit = run_starts(tree), np.where(candidates.is_summit, candidates.voxel, -1)
+    _, place = np.unique(summit, return_inverse=True)
+    measured, rivals = by_taper, np.zeros(len(tree))
+    for _ in range(ROUNDS):
+        expected = with_stand_curve(dbh_cm, by_taper, measured)
+        misfit = np.log(np.maximum(height_m, 0.1) / expected.height_m[tree]) / expected.spread[tree]
+        surprise = np.log1p(misfit**2 / STUDENT_DEGREES)
+        evidence = candidates.evidence | {
+            "too_tall": surprise * (misfit > 0),
+            "too_short": surprise * (misfit < 0),
+            "short_stub": surprise * (misfit < 0) * candidates.evidence["stub"],
+            "rivals": np.log1p(rivals),
+        }
+        score = sum(weights.get(name, 0) * values for name, values in evidence.items()) + 0 * rivals
+        odds = np.exp(score - np.maximum.reduceat(score, starts)[tree])
+        total = np.add.reduceat(odds, starts)[tree]
+        chances = odds / total
+        claim = odds / (1 + rivals) ** weights.get("rivals", 0) / (total - odds + 0.01 * total)
+        others = np.bincount(place, claim)[place] - claim
+        rivals = (rivals + np.clip(others, 0, 100) * candidates.is_summit) / 2
+        mean_m = np.add.reduceat(chances * height_m, starts)
+        spread_m = np.sqrt(np.add.reduceat(chances * (height_m - mean_m[tree]) ** 2, starts))
+        measured = Heights(mean_m, np.hypot(spread_m / mean_m, SURE_SPREAD))
+    return chances, evidence
+
+
+def choose(candidates: Candidates, chances: Floats) -> Choice:
+    """The candidate with the least expected loss, which for an error e is e² / (e² + s²) + λ e².
+
+    The first term asks for the likeliest top. Between far rivals, the second asks for one between.
+    """
+    tree, height_m = candidates.tree, candidates.height_m
+    starts, loss = run_starts(tree), np.empty(len(tree))
+    for rows in np.split(np.arange(len(tree)), starts[1:]):
+        squared_m2 = (height_m[rows, None] - height_m[rows]) ** 2
+        losses = squared_m2 / (squared_m2 + SAME_TOP_M**2) + FAR_LOSS_PER_M2 * squared_m2
+        loss[rows] = losses @ chances[rows]
+    least_m = height_m[least_per_group(tree, loss)]
+    same = (chances + 1e-12) * (np.abs(height_m - least_m[tree]) <= SAME_TOP_M / 2)
+    best = least_per_group(tree, -same)
+    spread_m = np.sqrt(np.add.reduceat(chances * (height_m - height_m[best][tree]) ** 2, starts))
+    return Choice(best, height_m[best], spread_m)

@@ -1,0 +1,150 @@
+"""The step that grows each traced stem into a whole tree, and reads its top and its crown."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..geometry.arrays import Floats, Indices, Points
+from ..geometry.plane import as_rows
+from ..model.canopy_surface import crown_tops, surface_model
+from ..model.cloud import Cloud
+from ..model.grid import Grid
+from ..progress import Progress
+from ..tracing.taper_height import STAND_SPREAD, taper_heights, with_stand_curve
+from ..tracing.trace import Trace
+from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
+from .crowns import crown_of
+from .ownership import NOBODY, UNDERSTORY, fair_shares, path_owners
+from .stem_ends import stem_ends
+from .top_candidates import Candidates, find_candidates
+from .top_choice import choose, weigh
+from .top_weights import WEIGHTS
+from .vegetation import VOXEL_M, Vegetation
+
+CELL_M = 0.4  # [design] of the canopy's rasters
+LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
+EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
+OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
+HIDDEN_TREE_M = 4.5  # [literature] a tree of 5 cm is about this tall
+HIDDEN_APART_M = 1.2  # [physics] tops nearer than this are one crown's
+
+
+@dataclass(frozen=True)
+class WholeTree:
+    """A traced stem's tree. If the scan ends below its top, `is_cut` and `top` is where it ends."""
+
+    top: Points
+    height_m: float
+    height_se_m: float
+    is_cut: bool
+    is_at_edge: bool
+    crown_base_m: float
+    status: str
+
+
+@dataclass(frozen=True)
+class WholeTrees:
+    """A tree for each trace, and the voxels with the place of their tree, or a negative number.
+
+    `hidden_tops` are those of what grows tall from the ground with no traced stem.
+    """
+
+    trees: Sequence[WholeTree]
+    voxels: Points
+    owner: Indices
+    dsm: Grid
+    chm: Grid
+    hidden_tops: Points
+
+
+def grow_trees(
+    cloud: Cloud, terrain: Grid, traces: Sequence[Trace], progress: Progress
+) -> WholeTrees:
+    """Share the vegetation out, choose the tops, and share it out again up to those."""
+    vegetation = Vegetation.of(cloud, terrain)
+    progress.update(0.4)
+    dsm, chm = surface_model(vegetation.top, terrain, cloud.extent_m, CELL_M)
+    if not traces or not len(vegetation.xyz):
+        owner = path_owners(vegetation, []).tree
+        return WholeTrees([], vegetation.xyz, owner, dsm, chm, _hidden_tops(vegetation, owner, dsm))
+    candidates = top_candidates(cloud, vegetation, dsm, traces)
+    progress.update(0.75)
+    dbh_cm = np.array([trace.dbh_cm for trace in traces])
+    choice = choose(candidates, weigh(candidates, dbh_cm, taper_heights(traces), WEIGHTS)[0])
+    voxel = candidates.voxel[choice.candidate]
+    tops = np.where(voxel[:, None] < 0, [trace.xyz[-1] for trace in traces], vegetation.top[voxel])
+    tops[:, 2] = choice.height_m + [trace.ground_z_m for trace in traces]
+    owner = path_owners(vegetation, traces, [*map(_leader, traces, tops)]).tree
+    owner[(owner >= 0) & (vegetation.xyz[:, 2] > tops[np.maximum(owner, 0), 2] + VOXEL_M)] = NOBODY
+    progress.update(0.95)
+
+    is_cut = leaves = np.array([_leaves_scan(cloud, trace) for trace in traces])
+    if (ceiling_z_m := ceilings_z_m(vegetation, dsm, traces)) is not None:
+        is_cut = leaves | (tops[:, 2] + 2 * choice.spread_m > ceiling_z_m - FADE_M)
+        progress.warn(
+            "The scan ends below the treetops, so the trees that reach its upper edge get no "
+            "height and no volume. It was cut off in height, or made with a phone or another "
+            "scanner of short range. DBH is not affected. For heights, use the whole scan, or a "
+            "scanner that reaches the tops."
+        )
+    at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
+    se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge], axis=0)
+    order = np.argsort(owner, kind="stable")
+    bounds = np.searchsorted(owner[order], np.arange(len(traces) + 1))
+    trees = []
+    for at, trace in enumerate(traces):
+        own, height_m = (
+            vegetation.xyz[order[bounds[at] : bounds[at + 1]]],
+            float(choice.height_m[at]),
+        )
+        crown = crown_of(trace, own, height_m, not is_cut[at])
+        error_m = float(np.hypot(se_m[at], LEAST_SE_M))
+        trees.append(
+            WholeTree(
+                tops[at], height_m, error_m, is_cut[at], at_edge[at], crown.base_m, crown.status
+            )
+        )
+    progress.update(1)
+    return WholeTrees(trees, vegetation.xyz, owner, dsm, chm, _hidden_tops(vegetation, owner, dsm))
+
+
+def top_candidates(
+    cloud: Cloud, vegetation: Vegetation, dsm: Grid, traces: Sequence[Trace]
+) -> Candidates:
+    """Each tree's possible tops, after a first sharing of the vegetation."""
+    dbh_cm, by_taper = np.array([trace.dbh_cm for trace in traces]), taper_heights(traces)
+    expected = with_stand_curve(dbh_cm, by_taper, by_taper)
+    height_m = np.maximum(expected.height_m, [trace.height_m[-1] for trace in traces])
+    owners = path_owners(vegetation, traces)
+    shares = fair_shares(
+        vegetation, owners.tree, traces, height_m, np.maximum(expected.spread, STAND_SPREAD)
+    )
+    summits, ends = crown_tops(dsm, vegetation.top), stem_ends(cloud, traces)
+    return find_candidates(vegetation, traces, owners, shares, summits, ends)
+
+
+def _leaves_scan(cloud: Cloud, trace: Trace) -> bool:
+    """Whether a stem leans out over the scan's edge while it is still far from its top."""
+    z_m = trace.axes.z_m[-1] + np.array([0, OUTSIDE_M])
+    end_m, beyond_m = cloud.depth_inside_m(as_rows(trace.centre_at(z_m)))
+    is_thick = trace.diameter_cm[-2] > THICK_SHARE * trace.dbh_cm
+    return bool(is_thick and end_m < trace.axes.radius_m[-1] + VOXEL_M / 2 and beyond_m < 0)
+
+
+def _leader(trace: Trace, top: Floats) -> Points:
+    """A straight line from the last section to the top."""
+    last = trace.xyz[-1]
+    return last + np.outer(np.arange(0, 1, VOXEL_M / 2 / max(top[2] - last[2], 0.01)), top - last)
+
+
+def _hidden_tops(vegetation: Vegetation, owner: Indices, dsm: Grid) -> Points:
+    rows = np.flatnonzero((owner == UNDERSTORY) & (vegetation.height_m > HIDDEN_TREE_M))
+    highest = np.full(dsm.values.shape, -np.inf)
+    cells = dsm.cells(vegetation.top[rows])
+    np.maximum.at(highest, cells, vegetation.top[rows, 2])
+    around = ndimage.maximum_filter(highest, 2 * round(HIDDEN_APART_M / dsm.cell_m) + 1)
+    return vegetation.top[rows[vegetation.top[rows, 2] == around[cells]]]
