@@ -22,6 +22,7 @@ from stemmap.core.read import read_cloud
 from stemmap.core.tracing.result import TracingSettings
 from stemmap.core.tracing.taper_height import Heights, taper_heights
 from stemmap.core.tracing.tracer import trace_stems
+from stemmap.core.trees.hidden_trees import spires
 from stemmap.core.trees.top_candidates import Candidates
 from stemmap.core.trees.top_choice import choose, weigh
 from stemmap.core.trees.top_weights import WEIGHTS
@@ -75,7 +76,7 @@ def prepared(folder: Path, library: Path) -> Plot:
     true_m[trees[found]] = true["height_m"][known]
     if "scan" in true:
         source[trees[found]] = true["scan"][known]
-    candidates = top_candidates(cloud, vegetation, dsm, traces)
+    candidates = top_candidates(cloud, vegetation, dsm, traces, spires(vegetation, traces))
     return Plot(folder.name, candidates, dbh_cm, taper_heights(traces), true_m, source)
 
 

@@ -16,10 +16,12 @@ BESIDE_M = 0.3  # [design] voxels further than this from the bark are crown
 LEVEL_M = 0.5  # [design]
 BASE_SHARE = 0.1  # [tuned] of the fullest level: a level with less has only stubs and shoots
 BASE_GAP_M = 1.5  # [literature] branches under a longer gap are not counted with the crown
+CROWN_SHARE = 0.15  # [tuned] of its voxels: what lies under so much crown and a gap is undergrowth
 CROWN_DEPTH_M = 3.0  # [physics] a living tree has foliage within this of its top
 FEWEST_VOXELS = 6  # [tuned] of that
 STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has lost its top
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
+WRITHE_M, FEWEST_SECTIONS = 0.015, 8  # [real] bends between sections: firs under 0.01, steam 0.1
 DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
 
 
@@ -35,7 +37,7 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     height_m = xyz[:, 2] - trace.ground_z_m
     radius_m = np.interp(xyz[:, 2], trace.axes.z_m, trace.axes.radius_m)
     beside = np.abs(as_complex(xyz) - trace.centre_at(xyz[:, 2])) > radius_m + BESIDE_M
-    if is_diffuse(trace):
+    if is_diffuse(trace) and _writhes(trace):
         return Crown(np.nan, OTHER)
     is_stub = (
         top_m < trace.height_m[-1] + 2 * LEVEL_M
@@ -55,13 +57,19 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     if not len(full):
         return Crown(np.nan, TREE)
     after_gap = np.diff(full, prepend=-np.inf) * LEVEL_M > BASE_GAP_M
-    base = full[after_gap & (full <= counts.argmax())][-1]
+    above = counts[::-1].cumsum()[::-1][full]
+    base = full[after_gap & (above >= min(CROWN_SHARE * counts.sum(), above[0]))][-1]
     return Crown(float(height_m[beside & (height_m >= base * LEVEL_M)].min()), TREE)
 
 
 def is_diffuse(trace: Trace) -> bool:
     """Whether its points are a haze, as of steam or a hedge, and no surface."""
     return trace.foot_scatter_m > max(DIFFUSE_M, DIFFUSE_SHARE * trace.axes.radius_m[trace.breast])
+
+
+def _writhes(trace: Trace) -> bool:
+    """A fir among its own twigs is diffuse too, but straight, and followed for metres."""
+    return bool(trace.seen.sum() < FEWEST_SECTIONS or np.std(np.diff(trace.axes.xy, 2)) > WRITHE_M)
 
 
 def is_machined(trace: Trace) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Floats, Indices
+from ..geometry.arrays import Floats, Indices, Mask
 from ..geometry.plane import as_complex, as_rows
 from ..geometry.shortest_paths import nearest_sources
 from ..tracing.trace import Trace
@@ -17,8 +17,11 @@ from .vegetation import LOWEST_M, VOXEL_M, Vegetation
 NOBODY = -1  # [design] no path leads there
 UNDERSTORY = -2  # [design] it grows from the ground, where no stem was traced
 GROUND_COST = 4.0  # [tuned] voxels of path, so that a stem keeps its own skirt
+AXIS_M = 0.4  # [physics] how far a hidden stem may be from the plumb line under its tip
 CROWN_M, CROWN_M_PER_CM = 0.6, 0.06  # [literature] a crown's radius is some six stem diameters
-USUAL_CM, UNDERSTORY_CM, LEAST_CM = 20, 10, 5  # [design]
+SIZE_POWER = 2 / 3  # [literature] crowns reach as the DBH to this power (Tao et al. 2015)
+USUAL_CM, UNDERSTORY_CM, LEAST_CM = 20, 10, 5  # [design] the sizes that paths are scaled by
+FAR_SHARE, FAR_FACTOR, FAR_COST = 0.8, 1.4, 3  # [tuned] so far beyond most of a crown is a leap
 RIVALS = 8  # [speed] the nearest stems that a voxel is shared among
 
 
@@ -30,13 +33,20 @@ class Owners(NamedTuple):
 
 
 def path_owners(
-    vegetation: Vegetation, traces: Sequence[Trace], leaders: Sequence[Floats] = (), size_power: float = 0
+    vegetation: Vegetation, traces: Sequence[Trace], spires: Indices, leaders: Sequence[Floats] = ()
 ) -> Owners:
     """Grow every traced stem, and the understory, through the vegetation at once.
 
-    `leaders` has for each tree further rows of XYZ to grow from.
+    `spires` are the tips of hidden trees, which belong to the understory.
+    `leaders` has for each tree further rows of XYZ, up to its top. Once the tops are known so,
+    paths only share out the crowns, and a thicker stem's reach further.
     """
     tree = np.where(vegetation.height_m < LOWEST_M + VOXEL_M, UNDERSTORY, NOBODY)
+    for x, y, tip_z_m in vegetation.xyz[spires]:
+        axis = [(x, y, z_m) for z_m in np.arange(tip_z_m, vegetation.search.mins[2], -VOXEL_M)]
+        tree[np.concatenate(vegetation.search.query_ball_point(axis, AXIS_M)).astype(int)] = (
+            UNDERSTORY
+        )
     if traces and len(tree):
         lines = [_centre_line(trace) for trace in traces]
         for place, leader in enumerate(leaders):
@@ -54,9 +64,16 @@ def path_owners(
     sources = np.flatnonzero(tree != NOBODY)
     first_costs = GROUND_COST * (tree[sources] == UNDERSTORY)
     dbh_cm = np.array([*(trace.dbh_cm for trace in traces), UNDERSTORY_CM, np.nan])
-    rates = (USUAL_CM / np.maximum(dbh_cm[tree[sources]], LEAST_CM)) ** size_power
+    rates = (USUAL_CM / np.maximum(dbh_cm[tree[sources]], LEAST_CM)) ** (
+        SIZE_POWER if leaders else 0
+    )
     source, cost = nearest_sources(vegetation.links, sources, first_costs, rates, band=1.5)
     return Owners(np.append(tree, NOBODY)[source], cost)
+
+
+def without_leaps(cost: Floats) -> Mask:
+    """Of one tree's voxels, those not reached across a gap, beyond which is likely a neighbour."""
+    return cost <= FAR_FACTOR * np.quantile(cost, FAR_SHARE) + FAR_COST if len(cost) else cost > 0
 
 
 def _centre_line(trace: Trace) -> Floats:

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from ..geometry.arrays import Floats, Indices, Points
+from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.plane import as_rows
 from ..model.canopy_surface import crown_tops, surface_model
 from ..model.cloud import Cloud
@@ -18,7 +17,8 @@ from ..tracing.taper_height import STAND_SPREAD, taper_heights, with_stand_curve
 from ..tracing.trace import Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
 from .crowns import crown_of
-from .ownership import NOBODY, UNDERSTORY, fair_shares, path_owners
+from .hidden_trees import hidden_tops, spires
+from .ownership import NOBODY, UNDERSTORY, fair_shares, path_owners, without_leaps
 from .stem_ends import stem_ends
 from .top_candidates import Candidates, find_candidates
 from .top_choice import choose, weigh
@@ -29,8 +29,6 @@ CELL_M = 0.4  # [design] of the canopy's rasters
 LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
 OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
-HIDDEN_TREE_M = 4.5  # [literature] a tree of 5 cm is about this tall
-HIDDEN_APART_M = 1.2  # [physics] tops nearer than this are one crown's
 
 
 @dataclass(frozen=True)
@@ -50,12 +48,14 @@ class WholeTree:
 class WholeTrees:
     """A tree for each trace, and the voxels with the place of their tree, or a negative number.
 
+    `in_crown` marks the voxels that are sure enough to outline a crown.
     `hidden_tops` are those of what grows tall from the ground with no traced stem.
     """
 
     trees: Sequence[WholeTree]
     voxels: Points
     owner: Indices
+    in_crown: Mask
     dsm: Grid
     chm: Grid
     hidden_tops: Points
@@ -68,17 +68,19 @@ def grow_trees(
     vegetation = Vegetation.of(cloud, terrain)
     progress.update(0.4)
     dsm, chm = surface_model(vegetation.top, terrain, cloud.extent_m, CELL_M)
+    hidden = spires(vegetation, traces)
     if not traces or not len(vegetation.xyz):
-        owner = path_owners(vegetation, []).tree
-        return WholeTrees([], vegetation.xyz, owner, dsm, chm, _hidden_tops(vegetation, owner, dsm))
-    candidates = top_candidates(cloud, vegetation, dsm, traces)
+        owner = path_owners(vegetation, [], hidden).tree
+        others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
+        return WholeTrees([], vegetation.xyz, owner, owner >= 0, dsm, chm, others)
+    candidates = top_candidates(cloud, vegetation, dsm, traces, hidden)
     progress.update(0.75)
     dbh_cm = np.array([trace.dbh_cm for trace in traces])
     choice = choose(candidates, weigh(candidates, dbh_cm, taper_heights(traces), WEIGHTS)[0])
     voxel = candidates.voxel[choice.candidate]
     tops = np.where(voxel[:, None] < 0, [trace.xyz[-1] for trace in traces], vegetation.top[voxel])
     tops[:, 2] = choice.height_m + [trace.ground_z_m for trace in traces]
-    owner = path_owners(vegetation, traces, [*map(_leader, traces, tops)]).tree
+    owner, cost = path_owners(vegetation, traces, hidden, [*map(_leader, traces, tops)])
     owner[(owner >= 0) & (vegetation.xyz[:, 2] > tops[np.maximum(owner, 0), 2] + VOXEL_M)] = NOBODY
     progress.update(0.95)
 
@@ -95,13 +97,11 @@ def grow_trees(
     se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge], axis=0)
     order = np.argsort(owner, kind="stable")
     bounds = np.searchsorted(owner[order], np.arange(len(traces) + 1))
-    trees = []
+    trees, in_crown = [], np.zeros(len(owner), bool)
     for at, trace in enumerate(traces):
-        own, height_m = (
-            vegetation.xyz[order[bounds[at] : bounds[at + 1]]],
-            float(choice.height_m[at]),
-        )
-        crown = crown_of(trace, own, height_m, not is_cut[at])
+        own, height_m = order[bounds[at] : bounds[at + 1]], float(choice.height_m[at])
+        in_crown[own] = without_leaps(cost[own])
+        crown = crown_of(trace, vegetation.xyz[own], height_m, not is_cut[at])
         error_m = float(np.hypot(se_m[at], LEAST_SE_M))
         trees.append(
             WholeTree(
@@ -109,17 +109,18 @@ def grow_trees(
             )
         )
     progress.update(1)
-    return WholeTrees(trees, vegetation.xyz, owner, dsm, chm, _hidden_tops(vegetation, owner, dsm))
+    others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
+    return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)
 
 
 def top_candidates(
-    cloud: Cloud, vegetation: Vegetation, dsm: Grid, traces: Sequence[Trace]
+    cloud: Cloud, vegetation: Vegetation, dsm: Grid, traces: Sequence[Trace], hidden: Indices
 ) -> Candidates:
     """Each tree's possible tops, after a first sharing of the vegetation."""
     dbh_cm, by_taper = np.array([trace.dbh_cm for trace in traces]), taper_heights(traces)
     expected = with_stand_curve(dbh_cm, by_taper, by_taper)
     height_m = np.maximum(expected.height_m, [trace.height_m[-1] for trace in traces])
-    owners = path_owners(vegetation, traces)
+    owners = path_owners(vegetation, traces, hidden)
     shares = fair_shares(
         vegetation, owners.tree, traces, height_m, np.maximum(expected.spread, STAND_SPREAD)
     )
@@ -139,12 +140,3 @@ def _leader(trace: Trace, top: Floats) -> Points:
     """A straight line from the last section to the top."""
     last = trace.xyz[-1]
     return last + np.outer(np.arange(0, 1, VOXEL_M / 2 / max(top[2] - last[2], 0.01)), top - last)
-
-
-def _hidden_tops(vegetation: Vegetation, owner: Indices, dsm: Grid) -> Points:
-    rows = np.flatnonzero((owner == UNDERSTORY) & (vegetation.height_m > HIDDEN_TREE_M))
-    highest = np.full(dsm.values.shape, -np.inf)
-    cells = dsm.cells(vegetation.top[rows])
-    np.maximum.at(highest, cells, vegetation.top[rows, 2])
-    around = ndimage.maximum_filter(highest, 2 * round(HIDDEN_APART_M / dsm.cell_m) + 1)
-    return vegetation.top[rows[vegetation.top[rows, 2] == around[cells]]]

@@ -41,7 +41,11 @@ def measure(
     row_of_trace[of_row[of_row >= 0]] = np.flatnonzero(of_row >= 0)
     row = row_of_trace[np.maximum(grown.owner, -1)]
     crowns, sizes = crown_outlines(
-        grown.voxels[:, :2], row, stems.tree_id, values["height_m"], MARGIN_M
+        grown.voxels[grown.in_crown, :2],
+        row[grown.in_crown],
+        stems.tree_id,
+        values["height_m"],
+        MARGIN_M,
     )
     keys = VoxelOwners.keys_of(grown.voxels[row >= 0], VOXEL_M)
     owners = VoxelOwners.from_unsorted(VOXEL_M, keys, stems.tree_id[row[row >= 0]])

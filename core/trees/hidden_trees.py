@@ -1,0 +1,87 @@
+"""Trees whose stems are hidden in their own foliage, found as spires that stand on the ground."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from ..geometry.arrays import Floats, Indices, Points
+from ..geometry.plane import as_complex
+from ..model.grid import Grid
+from ..tracing.trace import Trace
+from .vegetation import VOXEL_M, Vegetation
+
+LEAST_M = 4.5  # [literature] a tree of 5 cm is about this tall
+APART_M = 1.2  # [physics] tops nearer than this are one crown's
+LEVEL_M = 0.5  # [physics] two empty levels are longer than a year's shoot
+FOOT_LEVELS = 3  # [physics] a young conifer's foliage starts within these
+TIP_M, SPIRE_M, AROUND_M = 2.0, 0.7, 1.5  # [physics] a tip's length and radius, and the air around
+SPIRE_SHARE = 0.5  # [tuned] of the voxels around a tip: an even canopy gives 0.22
+CLEAR_M = 0.7  # [physics] from a traced stem's bark: nearer, a spire is that tree's
+
+
+def spires(vegetation: Vegetation, traces: Sequence[Trace]) -> Indices:
+    """The voxel at the tip of each spire that no traced stem runs through."""
+    if not len(vegetation.xyz):
+        return np.zeros(0, np.intp)
+    cells = (vegetation.xyz[:, :2] / VOXEL_M).astype(np.intp)
+    standing_m = _standing_heights_m(cells, vegetation.height_m)
+    peaks = _peaks(standing_m)
+    stems = cKDTree(np.array([trace.xyz[-1, :2] for trace in traces]).reshape(-1, 2))
+    rows = np.flatnonzero(
+        peaks[tuple(cells.T)] & (np.abs(vegetation.height_m - standing_m[tuple(cells.T)]) < LEVEL_M)
+    )
+    tips = []
+    for row in rows[np.argsort(-vegetation.height_m[rows], kind="stable")]:
+        tip = vegetation.xyz[row]
+        near = [traces[at] for at in stems.query_ball_point(tip[:2], 10)]
+        if (
+            np.hypot(*(vegetation.xyz[tips, :2] - tip[:2]).T).min(initial=9) > APART_M
+            and _is_spire(vegetation, tip)
+            and not any(_runs_through(trace, tip) for trace in near)
+        ):
+            tips.append(row)
+    return np.array(tips, np.intp)
+
+
+def _standing_heights_m(cells: Indices, height_m: Floats) -> Floats:
+    """How high the vegetation goes up unbroken from the ground, in each column or beside it."""
+    one = np.uint64(1)
+    filled = np.zeros(cells.max(axis=0) + 3, np.uint64)  # a bit for each level
+    level = np.minimum(height_m / LEVEL_M, 61).astype(np.uint64)
+    np.bitwise_or.at(filled, tuple(cells.T + 1), one << level)
+    filled = filled[:-2] | filled[1:-1] | filled[2:]
+    filled = filled[:, :-2] | filled[:, 1:-1] | filled[:, 2:] | np.uint64(2**FOOT_LEVELS - 1)
+    filled |= filled >> one
+    return LEVEL_M * np.log2(~filled & (filled + one))  # the lowest empty bit
+
+
+def _peaks(standing_m: Floats) -> Floats:
+    highest_m = ndimage.maximum_filter(standing_m, 2 * round(SPIRE_M / VOXEL_M) + 1)
+    return (standing_m == highest_m) & (standing_m > LEAST_M)
+
+
+def _is_spire(vegetation: Vegetation, tip: Floats) -> bool:
+    """Whether it stands free, and is not merely where two crowns' branches happen to join up."""
+    offset = vegetation.xyz[vegetation.search.query_ball_point(tip, TIP_M + AROUND_M)] - tip
+    out_m = np.hypot(*offset[(offset[:, 2] > -TIP_M) & (offset[:, 2] < TIP_M / 2), :2].T)
+    return bool(np.sum(out_m < SPIRE_M) > SPIRE_SHARE * np.sum(out_m < AROUND_M))
+
+
+def _runs_through(trace: Trace, tip: Floats) -> bool:
+    z_m = np.linspace(trace.ground_z_m, tip[2], 20)
+    radius_m = np.interp(z_m, trace.axes.z_m, trace.axes.radius_m)
+    return bool((np.abs(trace.centre_at(z_m) - as_complex(tip[None])) < radius_m + CLEAR_M).any())
+
+
+def hidden_tops(vegetation: Vegetation, understory: Indices, dsm: Grid) -> Points:
+    """The tops of what grows tall from the ground with no traced stem."""
+    rows = understory[vegetation.height_m[understory] > LEAST_M]
+    highest = np.full(dsm.values.shape, -np.inf)
+    cells = dsm.cells(vegetation.top[rows])
+    np.maximum.at(highest, cells, vegetation.top[rows, 2])
+    around = ndimage.maximum_filter(highest, 2 * round(APART_M / dsm.cell_m) + 1)
+    return vegetation.top[rows[vegetation.top[rows, 2] == around[cells]]]
