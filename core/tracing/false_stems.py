@@ -20,13 +20,14 @@ BARE_FOOT_M = 2.0  # [physics] where a sapling's stem is plainest
 TIE_CM, TIE_SHARE = 6.0, 0.8  # [tuned] a fit thinner than both is a sapling's, and wins a tie
 TIE_CLARITY, WIN_CLARITY = -0.02, 0.03  # [tuned] the gain that it needs then, and otherwise
 THINNER_SHARE = 0.9  # [tuned] of the DBH: a refit that is no thinner than this is the same stem
+FLANKS_CLARITY, FLANKS_DEG = 0.75, 30  # [tuned] so clear a fit does not ride on leaves
 # Wood.
 WOOD_CLARITY = (0.25, 0.75)  # [tuned] from where a section counts, to where it counts in full
 WOOD_ARC_DEG = (40, 110)  # [tuned] the same
 TRUNK_M = 1.0  # [physics] what lies between the butt and breast height
 FLAT_ARC_DEG, FLAT_NOISES = 90, 4  # [tuned] a shorter arc that scatters more is a flat face
 WOOD_M, WOOD_M_PER_CM, MOST_WOOD_M = 0.2, 0.08, 1.5  # [tuned] the length needed, by DBH
-FUZZY_M = 0.02  # [tuned] the scatter of a cone of foliage
+FUZZY_M, CONE_CLARITY = 0.02, 0.65  # [tuned] a cone of foliage scatters more, and is less clear
 GIANT_M = 0.5  # [physics] beyond this radius, a stem's taper grows with its size
 STEEPEST_TAPER = 0.025  # [physics] of the radius: five times a usual stem's
 
@@ -56,7 +57,10 @@ def likelier(trace: Trace, thinner: Trace) -> Trace:
     own, thin = (np.sort(t.clarity[t.height_m < foot_m])[-3:].mean() for t in (trace, thinner))
     margin = TIE_CLARITY if thinner.dbh_cm < min(TIE_CM, TIE_SHARE * trace.dbh_cm) else WIN_CLARITY
     narrower = thinner.seen.any() and thinner.dbh_cm < THINNER_SHARE * trace.dbh_cm
-    return thinner if narrower and thin > own + margin else trace
+    # The same bark makes a longer arc of a smaller circle. A shorter one has dropped the flanks.
+    own_deg, thin_deg = (np.median(t.arc_deg[: t.breast + 2]) for t in (trace, thinner))
+    drops_flanks = own > FLANKS_CLARITY and own_deg - thin_deg >= FLANKS_DEG
+    return thinner if narrower and thin > own + margin and not drops_flanks else trace
 
 
 def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
@@ -79,6 +83,9 @@ def _is_foliage_cone(trace: Trace) -> bool:
     """A young conifer's dense crown is round too, but fuzzy, and it narrows as no stem does."""
     rows = trace.seen & (trace.height_m > 1)
     if rows.sum() < 3 or np.median(trace.scatter_m[rows]) < FUZZY_M:
+        return False
+    # A trunk that forks narrows as fast, but its bark is plain.
+    if trace.is_plain_at_breast and np.median(trace.clarity[rows]) > CONE_CLARITY:
         return False
     radius_m = trace.axes.radius_m[rows]
     return bool(

@@ -53,7 +53,8 @@ def _has_forked(trace: Trace, level: int, waist: int) -> bool:
     """Whether the stem has lost over `BUTT_EXCESS`, though it did not narrow lower down."""
     diameter_cm, at = trace.diameter_cm, trace.breast
     is_bell = at > 0 and diameter_cm[at - 1] > (1 + 2 * REGULAR_EXCESS) * diameter_cm[at]
-    return bool(not is_bell and diameter_cm[level] < (1 - BUTT_EXCESS) * diameter_cm[waist])
+    tapered_cm = diameter_cm[waist] * (1 - STEEPEST_TAPER * STEP_M * (level - waist))
+    return bool(not is_bell and diameter_cm[level] < (1 - BUTT_EXCESS) * tapered_cm)
 
 
 def _excess(trace: Trace, level: int) -> float:

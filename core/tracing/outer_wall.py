@@ -37,9 +37,18 @@ def outer_hull(
 ) -> ComplexXy | None:
     """The corners of a taut tape at breast height, if the stem's wall stands clear of its fit.
 
-    Wall is what is thin, goes on below, and joins the bark. Twigs and leaves do not.
+    Planks and ridges go down to the ground, which a collar or a whorl of branches does not.
     """
-    at = trace.breast
+    hull = _hull_at(cloud, trace, trace.breast, others, noise_m)
+    if hull is None or _hull_at(cloud, trace, max(trace.breast - 1, 0), others, noise_m) is None:
+        return None
+    return hull
+
+
+def _hull_at(
+    cloud: Cloud, trace: Trace, at: int, others: Sequence[Trace], noise_m: float
+) -> ComplexXy | None:
+    """Wall is what is thin, goes on below, and joins the bark. Twigs and leaves do not."""
     axes = trace.axes.select(slice(at, at + 1))
     slabs = cut_slabs(cloud, axes, 5 * HALF_M, REACH * axes.radius_m + REACH_M, 30_000)
     offset, layer = slabs.offset[0], np.rint(slabs.rise_m[0] / (2 * HALF_M))
@@ -80,7 +89,7 @@ def outer_hull(
     )
     # The hull rides on the outermost noise.
     hull = ConvexHull(as_rows(np.append(wall * (1 - noise_m / np.abs(wall)), outline[unseen])))
-    if 100 * hull.area / np.pi < MIN_GAIN * trace.dbh_cm:
+    if 100 * hull.area / np.pi < MIN_GAIN * trace.diameter_cm[at]:
         return None
     return hull.points[hull.vertices] @ [1, 1j]
 

@@ -10,7 +10,6 @@ from ..geometry.arrays import Points
 from ..geometry.plane import as_complex
 from ..model.fields import OTHER, SNAG, TREE
 from ..tracing.trace import Trace
-from .vegetation import VOXEL_M
 
 BESIDE_M = 0.3  # [design] voxels further than this from the bark are crown
 LEVEL_M = 0.5  # [design]
@@ -20,16 +19,18 @@ CROWN_SHARE = 0.15  # [tuned] of its voxels: what lies under so much crown and a
 CROWN_DEPTH_M = 3.0  # [physics] a living tree has foliage within this of its top
 FEWEST_VOXELS = 6  # [tuned] of that
 STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has lost its top
+TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is all around
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
 WRITHE_M, FEWEST_SECTIONS = 0.015, 8  # [real] bends between sections: firs under 0.01, steam 0.1
 DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
 
 
 class Crown(NamedTuple):
-    """`base_m` is NaN if there is no crown."""
+    """`base_m` is NaN if there is no crown. A snag that `is_bare` has no foliage near its end."""
 
     base_m: float
     status: str
+    is_bare: bool = False
 
 
 def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Crown:
@@ -46,11 +47,10 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     if is_top_known and is_stub and trace.dbh_cm > 5:
         if is_machined(trace):
             return Crown(np.nan, OTHER)
-        if (
-            trace.break_m is not None
-            or trace.diameter_cm[-2] > 100 * VOXEL_M / 2
-            or np.sum(beside & (height_m > top_m - CROWN_DEPTH_M)) < FEWEST_VOXELS
-        ):
+        foliage = np.sum(beside & (height_m > top_m - CROWN_DEPTH_M))
+        if trace.break_m is not None or foliage < FEWEST_VOXELS:
+            return Crown(np.nan, SNAG, is_bare=True)
+        if trace.diameter_cm[-2] > max(TRUNK_CM, TRUNK_SHARE * trace.dbh_cm):
             return Crown(np.nan, SNAG)
     counts = np.bincount((np.maximum(height_m[beside], 0) / LEVEL_M).astype(int), minlength=1)
     full = np.flatnonzero(counts > BASE_SHARE * counts.max())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.plane import as_rows
 from ..model.canopy_surface import crown_tops, surface_model
 from ..model.cloud import Cloud
+from ..model.fields import SNAG, TREE
 from ..model.grid import Grid
 from ..progress import Progress
 from ..tracing.taper_height import STAND_SPREAD, taper_heights, with_stand_curve
 from ..tracing.trace import Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
-from .crowns import crown_of
+from .crowns import Crown, crown_of
 from .hidden_trees import hidden_tops, spires
 from .ownership import NOBODY, UNDERSTORY, fair_shares, path_owners, without_leaps
 from .stem_ends import stem_ends
@@ -28,20 +30,28 @@ from .vegetation import VOXEL_M, Vegetation
 CELL_M = 0.4  # [design] of the canopy's rasters
 LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
+LOST_SE, ONE_SCAN_DEG = 0.2, 200  # [design] so unsure a break, seen from one side, is a shadow
 OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
+
+
+class Unseen(Enum):
+    """Why a tree's top is not in the scan."""
+
+    ABOVE_SCAN = auto()
+    BEYOND_EDGE = auto()
+    OUT_OF_SIGHT = auto()
 
 
 @dataclass(frozen=True)
 class WholeTree:
-    """A traced stem's tree. If the scan ends below its top, `is_cut` and `top` is where it ends."""
+    """A traced stem's tree. If its top is `unseen`, `top` is where the scan loses it."""
 
     top: Points
     height_m: float
     height_se_m: float
-    is_cut: bool
+    unseen: Unseen | None
     is_at_edge: bool
-    crown_base_m: float
-    status: str
+    crown: Crown
 
 
 @dataclass(frozen=True)
@@ -103,11 +113,10 @@ def grow_trees(
         in_crown[own] = without_leaps(cost[own])
         crown = crown_of(trace, vegetation.xyz[own], height_m, not is_cut[at])
         error_m = float(np.hypot(se_m[at], LEAST_SE_M))
-        trees.append(
-            WholeTree(
-                tops[at], height_m, error_m, is_cut[at], at_edge[at], crown.base_m, crown.status
-            )
-        )
+        unseen = (Unseen.BEYOND_EDGE if at_edge[at] else Unseen.ABOVE_SCAN) if is_cut[at] else None
+        if crown.status == SNAG and _is_lost(trace, error_m / height_m):
+            unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
+        trees.append(WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown))
     progress.update(1)
     others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)
@@ -126,6 +135,12 @@ def top_candidates(
     )
     summits, ends = crown_tops(dsm, vegetation.top), stem_ends(cloud, traces)
     return find_candidates(vegetation, traces, owners, shares, summits, ends)
+
+
+def _is_lost(trace: Trace, se_share: float) -> bool:
+    """Whether a stem that seems to end with no crown may as well go on behind something."""
+    is_one_sided = trace.arc_deg[-4:].max() < ONE_SCAN_DEG
+    return bool(se_share > LOST_SE and is_one_sided and trace.break_m is None)
 
 
 def _leaves_scan(cloud: Cloud, trace: Trace) -> bool:

@@ -45,7 +45,7 @@ def _measured(trace: Trace, tree: WholeTree, noise_m: float) -> Measurement:
         fit_rmse_cm=100 * trace.scatter_m[rows],
         n_points=trace.n_points[rows],
     )
-    volume = (np.nan, np.nan) if tree.is_cut else (taper.volume_m3, taper.volume_se_m3)
+    volume = (np.nan, np.nan) if tree.unseen else (taper.volume_m3, taper.volume_se_m3)
     fields = CurveFields(
         *volume, sweep_cm(trace.height_m[rows], trace.axes.xy[rows]), *trace.lean()
     )
@@ -54,7 +54,7 @@ def _measured(trace: Trace, tree: WholeTree, noise_m: float) -> Measurement:
         f"{196 * taper.volume_se_m3 / taper.volume_m3:.0f} %"
     )
     doubts = holding(
-        (tree.is_cut, Doubt("no volume, as the top is not in the scan")),
+        (bool(tree.unseen), Doubt("no volume, as the top is not in the scan")),
         (fields.volume_se_m3 > max(GOOD_SE_SHARE * fields.volume_m3, GOOD_SE_M3), Doubt(unsure)),
     )
     return Measurement(fields, trace.xyz[rows], sections, doubts)

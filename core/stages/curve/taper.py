@@ -38,7 +38,7 @@ class Taper(NamedTuple):
 def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: float) -> Taper:
     """Up to the last measured section, and from there by the stem's own form to the top."""
     height_m, at = trace.height_m, measuring_level(trace)
-    is_whole = tree.status == TREE and not tree.is_cut
+    is_whole = tree.crown.status == TREE and not tree.unseen
     usable = (trace.measured if is_whole else trace.seen) & (height_m < tree.height_m)
     body = slice(max(np.flatnonzero(usable).max(initial=0), trace.breast) + 1)
     height_m, radius_m = height_m[body], trace.axes.radius_m[body].copy()

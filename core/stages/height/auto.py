@@ -12,12 +12,17 @@ from ...model.voxel_owners import VoxelOwners
 from ...options import Method, Settings
 from ...progress import Progress
 from ...trees.vegetation import VOXEL_M
-from ...trees.whole_trees import WholeTree
+from ...trees.whole_trees import Unseen, WholeTree
 from ..scene import Scene
 from .crown_outlines import crown_outlines
 
 SEEN_SE_M = 1.0  # [statistics] 95 % of such tops are within 2 m, and most far nearer
 MARGIN_M = VOXEL_M / 4  # [tuned] from the outermost voxels' means to the crown's edge
+UNSEEN = {
+    Unseen.BEYOND_EDGE: "the top is beyond the edge of the scan",
+    Unseen.ABOVE_SCAN: "the scan ends at {:.1f} m, below the top",
+    Unseen.OUT_OF_SIGHT: "the top is hidden, and the stem goes out of sight at {:.1f} m",
+}
 
 
 def measure(
@@ -31,10 +36,10 @@ def measure(
     tops_xyz = np.full((len(stems), 3), np.nan)
     for row, tree in enumerate(trees):
         if tree is not None:
-            values["top_seen"][row] = not tree.is_cut and tree.height_se_m < SEEN_SE_M
-        if tree is not None and not tree.is_cut:
+            values["top_seen"][row] = not tree.unseen and tree.height_se_m < SEEN_SE_M
+        if tree is not None and not tree.unseen:
             values["height_m"][row], values["height_se_m"][row] = tree.height_m, tree.height_se_m
-            values["crown_base_m"][row], tops_xyz[row] = tree.crown_base_m, tree.top
+            values["crown_base_m"][row], tops_xyz[row] = tree.crown.base_m, tree.top
     progress.update(0.3)
 
     row_of_trace = np.full(len(grown.trees) + 1, -1)
@@ -49,7 +54,7 @@ def measure(
     )
     keys = VoxelOwners.keys_of(grown.voxels[row >= 0], VOXEL_M)
     owners = VoxelOwners.from_unsorted(VOXEL_M, keys, stems.tree_id[row[row >= 0]])
-    status = np.array([tree and tree.status for tree in trees], object)
+    status = np.array([tree and tree.crown.status for tree in trees], object)
     stems = stems.with_values(status=status, **values, **sizes).with_doubts(
         Topic.HEIGHT, map(_doubts, trees)
     )
@@ -60,17 +65,18 @@ def measure(
 def _doubts(tree: WholeTree | None) -> list[Doubt]:
     if tree is None:
         return [Doubt("no stem was found to follow")]
-    if tree.status == OTHER:
+    if tree.crown.status == OTHER:
         return [Doubt("no crown, and too even or too diffuse for bark: probably not a tree", True)]
-    if tree.is_cut and tree.is_at_edge:
-        return [Doubt("the top is beyond the edge of the scan")]
-    if tree.is_cut:
-        return [Doubt(f"the scan ends at {tree.height_m:.1f} m, below the top")]
-    doubts = [Doubt("the stem ends with no crown, as if broken off")] * (tree.status == SNAG)
-    if tree.height_se_m >= SEEN_SE_M:
-        why = "on the edge of the scan" if tree.is_at_edge else "hidden, or among other crowns"
-        doubts.append(Doubt(f"the top is {why}, and uncertain by {1.96 * tree.height_se_m:.0f} m"))
-    return doubts
+    if tree.unseen:
+        return [Doubt(UNSEEN[tree.unseen].format(tree.height_m))]
+    if tree.height_se_m < SEEN_SE_M:
+        is_leafy = tree.crown.status == SNAG and not tree.crown.is_bare
+        return [Doubt("the stem seems broken off, but has foliage around its end")] * is_leafy
+    uncertain = f"uncertain by {1.96 * tree.height_se_m:.0f} m"
+    if tree.crown.status == SNAG:
+        return [Doubt(f"the stem seems broken off, but that is {uncertain}")]
+    why = "on the edge of the scan" if tree.is_at_edge else "hidden, or among other crowns"
+    return [Doubt(f"the top is {why}, and {uncertain}")]
 
 
 METHOD = Method(

@@ -48,7 +48,7 @@ def test_a_snag_ends_at_its_break(storeys):
     tree = storeys[1].at((11, 3))
     heights = np.linspace(0, 6, 200)
     assert tree["height_m"] == pytest.approx(6, abs=0.1)
-    assert "broken" in tree["note"] and tree["status"] == "snag"
+    assert (tree["status"], tree["quality"]) == ("snag", "good")
     volume_m3 = 6 * np.mean(
         np.pi * (diameter_at(heights, 35, 24) * butt_swell(0, heights) / 200) ** 2
     )
@@ -59,7 +59,8 @@ def test_an_unseen_top_is_noted(storeys):
     tree = storeys[1].at((11, 11))
     assert (tree["top_seen"], tree["quality"]) == (0, "fair")
     assert "top is hidden" in tree["note"]
-    assert tree["height_m"] == pytest.approx(19, abs=2.5)
+    assert "out of sight at 12.0 m" in tree["note"] and tree["status"] == "tree"
+    assert np.isnan([tree["height_m"], tree["volume_m3"]]).all()
 
 
 def test_the_curve_goes_on_past_a_gap_and_holds_only_measured_sections(storeys):
