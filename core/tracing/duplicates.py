@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geometry.arrays import Floats
+from ..geometry.arrays import Floats, Mask
 from ..model.grid import Grid
 from .bark import roundness
 from .slabs import Axes
@@ -39,7 +39,7 @@ def distinct_stems(
     boxes = np.empty((len(known) + len(tracks), 4))
     for index, track in enumerate(known):
         boxes[index] = _box(track, track.ground_z_m(terrain))
-    is_limb = _are_limbs(tracks, terrain, breast_height_m)
+    is_limb, bears_limbs = _limbs_and_trunks(tracks, terrain, breast_height_m)
     for at in sorted(range(len(tracks)), key=lambda at: (is_limb[at], -tracks[at].merit)):
         track = tracks[at]
         ground_z_m = track.ground_z_m(terrain)
@@ -49,34 +49,37 @@ def distinct_stems(
         for index in np.flatnonzero(near.all(axis=1)):
             if own is not None:
                 own = _apart_from(own, kept[index], ground_z_m + breast_height_m)
-        if own is not None and _stands(own, ground_z_m, breast_height_m, vouched):
+        # A trunk that branches at once has few sections of its own, but its limbs speak for it.
+        is_trunk = own is track and bears_limbs[at]
+        if own is not None and (is_trunk or _stands(own, ground_z_m, breast_height_m, vouched)):
             boxes[len(kept)] = box
             kept.append(own)
     return kept[len(known) :]
 
 
-def _are_limbs(tracks: Sequence[Track], terrain: Grid, breast_height_m: float) -> list[bool]:
-    """Which start above a much thicker trunk that is plain at breast height. They yield to it."""
+def _limbs_and_trunks(
+    tracks: Sequence[Track], terrain: Grid, breast_height_m: float
+) -> tuple[Mask, Mask]:
+    """Which start above a much thicker trunk that is plain at breast height; and those trunks."""
+    is_limb, bears_limbs = np.zeros((2, len(tracks)), bool)
     breasts_z_m = [track.ground_z_m(terrain) + breast_height_m for track in tracks]
-    trunks = [
-        track.axes.select(np.abs(track.axes.z_m - z_m).argmin(keepdims=True))
-        for track, z_m in zip(tracks, breasts_z_m, strict=True)
+    sections = {
+        at: track.axes.select(np.abs(track.axes.z_m - z_m).argmin(keepdims=True))
+        for at, (track, z_m) in enumerate(zip(tracks, breasts_z_m, strict=True))
         if (track.clarity * roundness(track.facing))[track.axes.z_m < z_m + STEP_M / 2].sum()
         > TRUNK_SECTIONS
-    ]
-    if not trunks:
-        return [False] * len(tracks)
-    trunk = Axes.joined(trunks)
-    return [
-        track.axes.z_m[0] > z_m - STEP_M / 2
-        and bool(
-            np.any(
-                (np.abs(track.centre_at(trunk.z_m) - trunk.xy) < 1.1 * trunk.radius_m)
-                & (np.median(track.axes.radius_m[:4]) < LIMB_SHARE * trunk.radius_m)
-            )
-        )
-        for track, z_m in zip(tracks, breasts_z_m, strict=True)
-    ]
+    }
+    if not sections:
+        return is_limb, bears_limbs
+    rows, trunks = np.array([*sections]), Axes.joined([*sections.values()])
+    for at, (track, z_m) in enumerate(zip(tracks, breasts_z_m, strict=True)):
+        if track.axes.z_m[0] > z_m - STEP_M / 2:
+            below = np.abs(track.centre_at(trunks.z_m) - trunks.xy) < 1.1 * trunks.radius_m
+            below &= np.median(track.axes.radius_m[:4]) < LIMB_SHARE * trunks.radius_m
+            is_limb[at] = below.any()
+            if track.evidence_m > MIN_EVIDENCE_M:
+                bears_limbs[rows[below & (trunks.z_m > z_m - STEP_M)]] = True
+    return is_limb, bears_limbs
 
 
 def _box(track: Track, ground_z_m: float) -> Floats:

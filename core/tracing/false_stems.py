@@ -12,6 +12,7 @@ from .slabs import Axes
 from .trace import Trace
 from .track import STEP_M, Track
 
+LITTLE_BARK = "too little clear bark was seen to measure it"
 # The thinner refit.
 SAPLING_M = 6.0  # [physics] a stem followed higher than this is a tree's
 ONE_SIDED = 0.5  # [physics] a `facing` this long shows under 220° of the girth

@@ -37,7 +37,9 @@ def is_wall(cloud: Cloud, trace: Trace, noise_m: float) -> bool:
     towards = rng.choice(offset, LINES)[:, None] - start + 1e-9
     turned = (offset - start) * np.conj(towards) / np.abs(towards)
     on = np.abs(turned.imag) < tolerance_m
-    is_thin = on.sum(axis=1) > THIN_SHARE * (np.abs(turned.imag) < 3 * tolerance_m).sum(axis=1)
+    # Judged beside the circle, since any line through a thin stem has most of its points.
+    around = np.abs(turned.imag[:, ~is_bark]) < 3 * tolerance_m
+    is_thin = on[:, ~is_bark].sum(axis=1) > THIN_SHARE * around.sum(axis=1)
     # A circle keeps within the tolerance of a line for half this length.
     needed_m = max(SHORTEST_M, 8 * np.sqrt(radius_m * tolerance_m))
     panels = turned.real // PIECE_M + 1j * ((rise_m + TALL_M / 2) // (TALL_M / LAYERS))

@@ -28,6 +28,7 @@ LIMB_SLOPE, ONE_SCAN_DEG = 0.2, 200  # [physics] few stems lean more; one scan s
 LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
 GROUND_REACH_M, GROUND_M = 0.25, 0.1  # [design] where the ground at a foot is looked for
 TOWARDS = 0.3  # [tuned] the part of a hollow's `facing` that points at the thick stem
+SAME_SHARE = 0.1  # [design] of two radii together: circles that differ by less are one
 OVERLAP = 0.9  # [physics] of two radii together: stems that press together stay further apart
 BESIDE = 1.2  # [tuned] and nearer than this, a limb that is carried down borrows its trunk's bark
 ROUND_DEG, ROUND_GAP_M = 300, 0.2  # [physics] what sees all round a trunk sees a stem this near it
@@ -70,6 +71,8 @@ def _is_hollow_of(trace: Trace, other: Trace) -> bool:
 
 def _is_part_of(trace: Trace, other: Trace) -> bool:
     """Whether it runs into a thicker stem, above the ground but with no bark of its own below."""
+    if _is_same(trace, other):  # fits that started apart have settled on one trunk
+        return (trace.seen.sum(), trace.dbh_cm) < (other.seen.sum(), other.dbh_cm)
     if trace.dbh_cm > other.dbh_cm or not other.seen[: other.breast + 2].any():
         return False
     low: Mask = (trace.height_m > LIMB_M) & (
@@ -88,6 +91,12 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
         and (apart_m < both_m + ROUND_GAP_M).any()
     )
     return bool(is_within or is_borrowed or is_footless)
+
+
+def _is_same(trace: Trace, other: Trace) -> bool:
+    own, its = (stem.axes.select(slice(stem.breast, stem.breast + 1)) for stem in (trace, other))
+    apart_m = abs(own.xy[0] - its.xy[0]) + abs(own.radius_m[0] - its.radius_m[0])
+    return bool(apart_m < SAME_SHARE * (own.radius_m[0] + its.radius_m[0]))
 
 
 def _foot_bark(trace: Trace) -> float:

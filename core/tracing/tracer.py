@@ -15,7 +15,7 @@ from ..system.threads import batches, in_threads
 from .bark import roundness
 from .breaks import with_breaks
 from .duplicates import distinct_stems
-from .false_stems import is_wood, likelier, thinner_guess
+from .false_stems import LITTLE_BARK, is_wood, likelier, thinner_guess
 from .flaws import are_ridges, flaws
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
@@ -92,9 +92,11 @@ def _traces_from(
         guesses, shaped([*guesses.values()], progress.part(0.9, 0.97)), strict=True
     ):
         traces[at] = likelier(traces[at], thin)
-    traces = [trace for trace in traces if is_wood(trace, noise_m, vouched)]
+    wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
+    flawed = [Flawed(trace, LITTLE_BARK) for trace in compress(traces, ~wood)]
+    traces = [*compress(traces, wood)]
     reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)
-    flawed = [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
+    flawed += [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
     traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
     traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
     traces = with_breaks(cloud, [*compress(traces, ~are_ridges(traces))])

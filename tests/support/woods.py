@@ -72,6 +72,37 @@ class Wood:
         z = self.ground(x, y) + high - down * (high - low)
         self.add(x + out * np.cos(angle), y + out * np.sin(angle), z)
 
+    def ball(self, x, y, height, radius, count=6000):
+        """A round crown with its centre at `height`."""
+        out = self.rng.normal(size=(3, count))
+        out *= radius * self.rng.random(count) ** (1 / 3) / np.linalg.norm(out, axis=0)
+        self.add(*(out + np.array([[x], [y], [self.ground(x, y) + height]])))
+
+    def limb(self, start, end, diameter, tip=None, per_m2=2500):
+        """A frustum between two points of XYZ."""
+        along, tip = np.subtract(end, start), tip or diameter
+        count = int(per_m2 * np.linalg.norm(along) * np.pi * diameter / 100)
+        share, out = self.rng.random((count, 1)), np.cross(self.rng.normal(size=(count, 3)), along)
+        out *= (diameter + share * (tip - diameter)) / 200 / np.linalg.norm(out, axis=1)[:, None]
+        self.add(*(start + share * along + out).T)
+
+    def wall(self, start, end, height, per_m2=2500):
+        """An upright plane between two points of XY."""
+        along = np.subtract(end, start)
+        share, h = self.rng.random((2, int(per_m2 * np.linalg.norm(along) * height)))
+        x, y = (start + share[:, None] * along).T
+        self.add(x, y, self.ground(x, y) + h * height)
+
+    def conifer(self, x, y, dbh, height, radius=1.2, **given):
+        """A stem, seen into a crown that takes its upper half."""
+        self.crown(x, y, height / 2, height, radius, 3000)
+        given = {"seen": (0, 0.7 * height), "per_m2": 1000, "shape": butt_swell} | given
+        return self.stem(x, y, dbh, height, **given)
+
+    def keep(self, wanted):
+        """Only the points for which `wanted(x, y, z)` holds."""
+        self.parts = [part[wanted(*part.T)] for part in self.parts]
+
     def bush(self, x, y, height, spread=0.4, count=4000):
         dx, dy = self.rng.normal(0, spread, (2, count))
         self.add(x + dx, y + dy, self.ground(x + dx, y + dy) + self.rng.uniform(0.1, height, count))
@@ -103,6 +134,15 @@ class Mapped:
 
     def __len__(self):
         return len(self.stems)
+
+    def warns(self, words):
+        return any(words in warning for warning in self.map.warnings)
+
+    def reasons_near(self, xy, within=0.5):
+        """Of the candidates there, as one text."""
+        others = self.map.candidates
+        near = np.hypot(*(self.frame.to_map(others.xyz[:, :2]) - xy).T) < within
+        return "; ".join(others.fields["reason"][near]) if near.any() else ""
 
     def again(self, step, stems, **given):
         """The results of one step on this cloud and terrain."""

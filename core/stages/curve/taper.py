@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...geometry.arrays import Floats
 from ...model.fields import TREE
@@ -21,6 +22,7 @@ TIP_FORMS = (0.5, 2.0)  # [literature] from a paraboloid to beyond a neiloid
 TIP_M = 5.0  # [design] the last length of measured stem, which tells its own form
 FORM_SD = 0.25  # [tuned] how far the form changes from there to the tip
 STUB_DIAMETERS = (14, 28)  # [physics] a tip so short is a new crown on a break; so long, the stem
+FIRM_SECTIONS = 5  # [statistics] their median withstands two that were fitted too thin
 CRISP_M = 0.008  # [physics] the noise of a tripod scanner on bark
 WIDENING_PER_M = 0.12  # [real] of the further noise: a mobile scanner's beam widens upper stems
 MODEL_SE = 0.02  # [simulated] of the volume: the butt, and the sections' shape
@@ -44,7 +46,8 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
     height_m, radius_m = height_m[body], trace.axes.radius_m[body].copy()
     se_m, top_m = diameter_se_cm[body] / 200, max(tree.height_m, height_m[-1])
     at = min(max(at, trace.breast), len(radius_m) - 1)
-    radius_m[at + 1 :] = np.minimum(_falling(radius_m[at:], se_m[at:] ** -2.0)[1:], radius_m[at])
+    firm_m = _without_sleeves(radius_m[at:], se_m[at:])
+    radius_m[at + 1 :] = np.minimum(firm_m[1:], radius_m[at])
     if is_whole and top_m > height_m[-1]:
         fullest_m = radius_m[at] * ((top_m - height_m[at:]) / (top_m - height_m[at])) ** PARABOLOID
         widening_m = WIDENING_PER_M * max(noise_m - CRISP_M, 0) * (height_m[at:] - height_m[at])
@@ -70,14 +73,10 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
     return Taper(radius_m, volume_m3, float(np.linalg.norm(errors_m3)), measured_m3 / volume_m3)
 
 
-def _falling(values: Floats, weights: Floats) -> Floats:
-    """Isotonic regression, by the min-max formula."""
-    sums, totals = np.append(0, np.cumsum(values * weights)), np.append(0, np.cumsum(weights))
-    first, last = np.triu_indices(len(values))
-    means = np.full((len(values), len(values)), -np.inf)
-    means[first, last] = (sums[last + 1] - sums[first]) / (totals[last + 1] - totals[first])
-    highest = np.maximum.accumulate(means[:, ::-1], axis=1)[:, ::-1]
-    return np.where(np.isfinite(means), highest, np.inf).min(axis=0)
+def _without_sleeves(radius_m: Floats, se_m: Floats) -> Floats:
+    """Twigs only ever widen a section, so none may be much wider than a whole length below it."""
+    firm_m = ndimage.median_filter(radius_m + se_m, FIRM_SECTIONS, mode="nearest")
+    return np.minimum(radius_m, np.minimum.accumulate(firm_m))
 
 
 def _tip_form(height_m: Floats, radius_m: Floats, top_m: float) -> float:

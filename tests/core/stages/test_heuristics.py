@@ -1,8 +1,8 @@
-"""Each heuristic of the default method earns its place: a scene comes out wrong without it."""
+"""The heuristics of the terrain, detection and DBH, each with a scene that needs it."""
 
 import numpy as np
-import pytest
 
+from heuristics import needs
 from stemmap.core import pipeline
 from stemmap.core.methods import model_ground
 from stemmap.core.model.stems import Stems
@@ -24,18 +24,7 @@ from stemmap.core.tracing import (
 )
 from woods import Wood
 
-CASES = []
 PLACES = [(x, y) for x in (1, 3, 5) for y in (1, 3, 5)]
-
-
-def needs(module, name, switched_off, seed=0):
-    """Marks a scene, which gives its error in units of what is allowed."""
-
-    def marked(scene):
-        CASES.append(pytest.param(scene, seed, (module, name, switched_off), id=scene.__name__))
-        return scene
-
-    return marked
 
 
 def dbh_errors_cm(wood, dbh_cm, places=PLACES):
@@ -71,7 +60,7 @@ def tufts(wood, x, y, low_m, high_m, out_m, count, points=12):
 
 
 @needs(tracer, "thinner_guess", lambda trace, noise_m: None, seed=1)
-def leafy_saplings_are_not_widened(seed):
+def test_leafy_saplings_are_not_widened(seed):
     wood = Wood(6, noise=0.008, seed=seed)
     for x, y in PLACES:
         wood.stem(x, y, 3, 4.5, arc_deg=160, per_m2=1200)
@@ -80,7 +69,7 @@ def leafy_saplings_are_not_widened(seed):
 
 
 @needs(stem_model, "_unbiased_radius_m", lambda sections, _: sections.state[:, 2])
-def noise_does_not_widen_thin_stems(seed):
+def test_noise_does_not_widen_thin_stems(seed):
     wood = Wood(6, noise=0.015, seed=seed)
     for x, y in PLACES:
         wood.stem(x, y, 8, 30, seen=(0, 4), per_m2=8000)
@@ -88,7 +77,7 @@ def noise_does_not_widen_thin_stems(seed):
 
 
 @needs(detect, "_rooted_in_scan", lambda cloud, traces, _: np.ones(len(traces), bool))
-def a_stem_that_leans_in_over_the_edge_is_left_out(seed):
+def test_a_stem_that_leans_in_over_the_edge_is_left_out(seed):
     wood = Wood(5, seed=seed)
     wood.stem(3, 3, 20)
     wood.stem(-0.45, 1, 20, lean_deg=12)
@@ -97,7 +86,7 @@ def a_stem_that_leans_in_over_the_edge_is_left_out(seed):
 
 
 @needs(diameter, "CUT_SHARE", -9)
-def a_stem_on_the_edge_is_noted(seed):
+def test_a_stem_on_the_edge_is_noted(seed):
     wood = Wood(5, seed=seed)
     wood.stem(0.06, 2, 30)
     wood.parts = [part[part[:, 0] > 0] for part in wood.parts]
@@ -105,7 +94,7 @@ def a_stem_on_the_edge_is_noted(seed):
 
 
 @needs(diameter, "FUSED_SHARE", 0)
-def stems_that_press_into_each_other_are_noted(seed):
+def test_stems_that_press_into_each_other_are_noted(seed):
     wood = Wood(5, seed=seed)
     centre = wood.stem(2, 2, 30, lean_deg=1, azimuth_deg=270)
     wood.stem(2.22, 2, 30, lean_deg=1)
@@ -113,14 +102,14 @@ def stems_that_press_into_each_other_are_noted(seed):
 
 
 @needs(detect, "SAPLING_SES", 0)
-def a_short_stem_must_clear_the_least_dbh(seed):
+def test_a_short_stem_must_clear_the_least_dbh(seed):
     wood = Wood(4, noise=0.006, seed=seed)
     wood.stem(2, 2, 5.3, 20, seen=(0, 3))
     return len(wood.mapped()) + 0.5
 
 
 @needs(matching, "SAPLING_PENALTY", 1.0)
-def a_click_means_the_tree_and_not_the_sapling_beside_it(seed):
+def test_a_click_means_the_tree_and_not_the_sapling_beside_it(seed):
     wood = Wood(4, seed=seed)
     wood.stem(2, 2, 20)
     wood.stem(2.4, 2, 3.5, 6)
@@ -130,7 +119,7 @@ def a_click_means_the_tree_and_not_the_sapling_beside_it(seed):
 
 
 @needs(tracker, "LONGEST_GAP_STEPS", 1)
-def a_stem_is_followed_across_a_gap(seed):
+def test_a_stem_is_followed_across_a_gap(seed):
     wood = Wood(4, seed=seed)
     for seen in [(0, 10), (13, 18)]:
         wood.stem(2, 2, 30, 24, seen=seen, per_m2=800)
@@ -138,7 +127,7 @@ def a_stem_is_followed_across_a_gap(seed):
 
 
 @needs(tracker, "TRIAL_SIZES", np.ones(36), seed=2)
-def a_stem_is_followed_where_it_narrows_at_once(seed):
+def test_a_stem_is_followed_where_it_narrows_at_once(seed):
     wood = Wood(4, seed=seed)
     wood.stem(2, 2, 50, 40, seen=(0, 10), per_m2=800)
     wood.stem(2.06, 2, 34, 40, seen=(10, 14), per_m2=800)
@@ -146,17 +135,17 @@ def a_stem_is_followed_where_it_narrows_at_once(seed):
 
 
 @needs(tracker, "TAPER_GAIN", 0)
-def a_quick_taper_is_learnt_in_thick_noise(seed):
-    wood = Wood(6, noise=0.025, seed=seed)
+def test_a_quick_taper_is_learnt_and_carried_across_a_gap(seed):
+    wood = Wood(6, noise=0.03, seed=seed)
     for x, y in PLACES:
-        wood.stem(x, y, 40, 900, seen=(0, 12), per_m2=100, shape=lambda _, h: 1.1 - h / 13)
-        tufts(wood, x, y, 6, 12, (0.1, 0.5), 1000, 1)
-    curves = wood.mapped().map.curves.values
-    return rms(curves["diameter_cm"] - 40 * (1.1 - curves["height_m"] / 13)) / 0.76
+        for seen in [(0, 8), (11, 14)]:
+            wood.stem(x, y, 50, 900, seen=seen, per_m2=60, shape=lambda _, h: 1.1 - h / 18)
+        wood.add(*wood.rng.uniform([x - 0.5, y - 0.5, 8], [x + 0.5, y + 0.5, 14], (1500, 3)).T)
+    return np.mean([13.8 - trace.height_m[-1] for trace in wood.tracing().traces]) / 1.3
 
 
 @needs(tracker, "_well_supported", lambda track, _: track)
-def a_scrap_beyond_a_long_gap_is_not_the_stem(seed):
+def test_a_scrap_beyond_a_long_gap_is_not_the_stem(seed):
     wood = Wood(4, seed=seed)
     wood.stem(2, 2, 20, 24, seen=(0, 10), per_m2=800)
     wood.stem(2, 2, 20, 24, seen=(13.8, 14.2), per_m2=800)
@@ -164,7 +153,7 @@ def a_scrap_beyond_a_long_gap_is_not_the_stem(seed):
 
 
 @needs(duplicates, "_stands", lambda *_: True)
-def a_leaning_limb_in_the_air_is_not_a_stem(seed):
+def test_a_leaning_limb_in_the_air_is_not_a_stem(seed):
     wood = Wood(6, seed=seed)
     wood.parts[0] = wood.parts[0][np.abs(wood.parts[0][:, 0] - 2) > 0.6]  # in a shadow
     wood.stem(2, 3, 10, 20, seen=(3, 5.5), lean_deg=25)
@@ -172,7 +161,7 @@ def a_leaning_limb_in_the_air_is_not_a_stem(seed):
 
 
 @needs(seeds, "LEAN_COST", 0)
-def foliage_gives_few_seeds(seed):
+def test_foliage_gives_few_seeds(seed):
     wood = Wood(6, seed=seed)
     tufts(wood, 3, 3, 0.5, 8, (0, 2.5), 20_000, 4)
     cloud = wood.cloud()
@@ -182,7 +171,7 @@ def foliage_gives_few_seeds(seed):
 
 
 @needs(false_stems, "FLAT_ARC_DEG", 0)
-def a_rough_face_is_not_a_stem(seed):
+def test_a_rough_face_is_not_a_stem(seed):
     wood = Wood(6, seed=seed)
     for x in (1, 3, 5):
         wood.stem(x, 1, 12, seen=(0, 8))
@@ -192,7 +181,7 @@ def a_rough_face_is_not_a_stem(seed):
 
 
 @needs(stem_model, "FAINT_SHARE", 0)
-def stray_points_beyond_a_short_arc_do_not_set_the_radius(seed):
+def test_stray_points_beyond_a_short_arc_do_not_set_the_radius(seed):
     wood = Wood(6, seed=seed)
     for x, y in PLACES:
         wood.stem(x, y, 20, 20, seen=(0, 4), arc_deg=100, per_m2=8000)
@@ -201,7 +190,7 @@ def stray_points_beyond_a_short_arc_do_not_set_the_radius(seed):
 
 
 @needs(stem_priors, "WIDENING_M", 9)
-def a_stem_is_not_believed_to_widen_on_faint_bark(seed):
+def test_a_stem_is_not_believed_to_widen_on_faint_bark(seed):
     wood = Wood(6, noise=0.006, seed=seed)
     for x, y in PLACES:
         wood.stem(x, y, 14, 30, seen=(0, 4), per_m2=1200)
@@ -211,7 +200,7 @@ def a_stem_is_not_believed_to_widen_on_faint_bark(seed):
 
 
 @needs(taped_girth, "_alike", lambda *_: True)
-def a_ragged_collar_is_no_flute(seed):
+def test_a_ragged_collar_is_no_flute(seed):
     def collar(angle, h):
         return 1 + 0.4 * (np.abs(h - 1.3) < 0.12) * np.cos(2.5 * angle) ** 2
 
@@ -221,14 +210,14 @@ def a_ragged_collar_is_no_flute(seed):
 
 
 @needs(ground, "STEEPEST_SLOPE", 1e3)
-def a_flat_crown_over_unseen_ground_is_not_the_ground(seed):
+def test_a_flat_crown_over_unseen_ground_is_not_the_ground(seed):
     wood = Wood(20, seed=seed)
     wood.parts[0][np.abs(wood.parts[0][:, :2] - 10).max(axis=1) < 3, 2] += 8
     return ground_error_m(wood) / 0.1
 
 
 @needs(ground, "BARE_AROUND_SHARE", 9)
-def a_bare_steep_ridge_is_climbed(seed):
+def test_a_bare_steep_ridge_is_climbed(seed):
     wood = Wood(20, ground=False, seed=seed)
     wood.ground = lambda x, y: 0.9 * np.maximum(5 - np.abs(x - 10), 0)
     x, y = wood.rng.uniform(0, 20, (2, 60_000))
@@ -237,7 +226,7 @@ def a_bare_steep_ridge_is_climbed(seed):
 
 
 @needs(ground, "WELL_SEEN_SHARE", 9)
-def a_patch_of_low_noise_digs_no_pit(seed):
+def test_a_patch_of_low_noise_digs_no_pit(seed):
     wood = Wood(12, seed=seed)
     x, y = wood.rng.uniform(5.7, 6.3, (2, 40))
     wood.add(x, y, np.full(40, -0.4))
@@ -245,15 +234,8 @@ def a_patch_of_low_noise_digs_no_pit(seed):
 
 
 @needs(ground, "LEVEL_NEIGHBOURS", -1)
-def lone_points_under_sparse_ground_are_passed_over(seed):
+def test_lone_points_under_sparse_ground_are_passed_over(seed):
     wood = Wood(16, ground=False, seed=seed)
     x, y = wood.rng.uniform(0, 16, (2, 2000))
     wood.add(x, y, np.where(np.arange(2000) < 10, -wood.rng.uniform(2, 6, 2000), 0))
     return ground_error_m(wood) / 0.1
-
-
-@pytest.mark.parametrize(("scene", "seed", "switch"), CASES)
-def test_right_with_it_and_wrong_without(monkeypatch, scene, seed, switch):
-    assert scene(seed) < 1
-    monkeypatch.setattr(*switch)
-    assert scene(seed) > 1

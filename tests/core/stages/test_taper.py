@@ -1,0 +1,56 @@
+"""Volumes of stems of any form, each heuristic with a scene that needs it."""
+
+import numpy as np
+import pytest
+
+from heuristics import needs
+from stemmap.core.stages.curve import taper
+from woods import Wood
+
+
+def volume_error(wood, radius_m, top_m):
+    """As a share of the true volume, and in standard errors."""
+    true_m3 = top_m * np.mean(np.pi * radius_m(np.linspace(0, top_m, 2000)) ** 2)
+    tree = wood.mapped().at((3, 3))
+    return abs(tree["volume_m3"] - true_m3) / np.array([true_m3, tree["volume_se_m3"]])
+
+
+def formed(seed, form, seen_m, noise=0.002, swell=lambda h: 0):
+    def radius_m(h):
+        return 0.15 * ((20 - h) / 18.7) ** form
+
+    wood = Wood(6, noise=noise, seed=seed)
+    h, angle = wood.rng.uniform(0, seen_m, 40_000), wood.rng.uniform(0, 2 * np.pi, 40_000)
+    out_m = radius_m(h) + swell(h)
+    wood.add(3 + out_m * np.cos(angle), 3 + out_m * np.sin(angle), h)
+    wood.crown(3, 3, seen_m - 0.5, 20, 1.5)
+    return volume_error(wood, radius_m, 20)
+
+
+@pytest.mark.parametrize("form", [0.5, 1.0, 1.5])
+def test_no_single_taper_is_assumed(form):
+    share, standard_errors = formed(0, form, 13)
+    assert share < 0.04 and standard_errors < 2
+
+
+@needs(taper, "_tip_form", lambda *_: taper.TIP_FORM)
+def test_the_unseen_tip_takes_the_form_of_the_stem_below(seed):
+    return formed(seed, 1.6, 8)[0] / 0.045
+
+
+@needs(taper, "_without_sleeves", lambda radius_m, _: radius_m)
+def test_a_sleeve_of_twigs_does_not_widen_the_stem(seed):
+    return formed(seed, 1, 15, swell=lambda h: 0.06 * np.exp(-(((h - 12) / 1.5) ** 2)))[0] / 0.1
+
+
+@needs(taper, "WIDENING_PER_M", 0)
+def test_a_widening_beam_does_not_stop_the_taper(seed):
+    return formed(seed, 0.5, 17, 0.025, lambda h: 0.002 * np.maximum(h - 1.3, 0))[0] / 0.05
+
+
+@needs(taper, "STUB_DIAMETERS", (0, 0.001))
+def test_a_new_crown_on_a_break_is_no_stem(seed):
+    wood = Wood(6, seed=seed)
+    wood.stem(3, 3, 40, 900, seen=(0, 4), shape=lambda _, h: 1 + 0.2 * np.exp(-h / 0.2))
+    wood.ball(3, 3, 5.8, 2)
+    return volume_error(wood, lambda h: 0.2 + 0.04 * np.exp(-h / 0.2), 4)[0] / 0.08

@@ -1,0 +1,234 @@
+"""Limbs, buttresses, swellings, ivy and walls: each heuristic with a scene that needs it."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from heuristics import needs, unless
+from stemmap.core import pipeline
+from stemmap.core.model.stems import Stems
+from stemmap.core.stages.detect import auto as detect
+from stemmap.core.stages.diameter import doubts
+from stemmap.core.tracing import (
+    duplicates,
+    false_stems,
+    flaws,
+    measuring_point,
+    outer_wall,
+    taped_girth,
+)
+from woods import Wood, butt_swell, diameter_at
+
+
+def test_a_stem_that_leans_by_58_degrees():
+    wood = Wood(12)
+    centre = wood.stem(1, 6, 25, 20, seen=(0, 5), lean_deg=58, per_m2=4000)
+    tree = wood.mapped().at(centre, 0.1)
+    assert (tree["dbh_cm"], tree["lean_deg"]) == pytest.approx((25, 58), abs=1)
+
+
+@pytest.mark.parametrize("dbh", [350, 780])
+def test_a_giant(dbh):
+    wood = Wood(16)
+    wood.keep(lambda x, y, z: np.hypot(x - 8, y - 8) > dbh / 200)
+    wood.stem(8, 8, dbh, 80, seen=(0, 8), per_m2=400)
+    mapped = wood.mapped()
+    assert len(mapped) == 1
+    assert mapped.at((8, 8), 0.1)["dbh_cm"] == pytest.approx(dbh, rel=0.01)
+
+
+def test_breast_height_from_the_uphill_side():
+    wood = Wood(6, 30)
+    wood.stem(3, 3, 80, 12, seen=(-0.4, 8))
+    rise_m = np.tan(np.radians(30)) * diameter_at(0.25, 80, 12) / 200
+    middle, uphill = (wood.mapped(ground_side=side).at((3, 3)) for side in ("centre", "uphill"))
+    assert uphill["z_ground"] - middle["z_ground"] == pytest.approx(rise_m, abs=0.04)
+    assert uphill["dbh_cm"] == pytest.approx(diameter_at(1.3 + rise_m, 80, 12), abs=0.4)
+
+
+def branching_trunk(wood, fork_m, limb_cm=16, limbs=4, reach_m=1.2):
+    wood.stem(4, 4, 40, 40, seen=(0, fork_m), shape=butt_swell)
+    for angle in np.arange(limbs) * 2 * np.pi / limbs:
+        out = np.array([np.cos(angle), np.sin(angle), 0])
+        wood.limb((4, 4, fork_m) + 0.1 * out, (4, 4, 8) + reach_m * out, limb_cm, limb_cm / 2)
+    wood.ball(4, 4, 8, 2)
+    return wood.mapped()
+
+
+@pytest.mark.parametrize("fork_m", [1.5, 1.6, 1.8, 2.2])
+def test_a_trunk_that_branches_just_above_breast_height_is_one_tree(fork_m):
+    mapped = branching_trunk(Wood(8), fork_m)
+    assert len(mapped) == 1
+    tree = mapped.at((4, 4))
+    assert (tree["dbh_cm"], tree["height_m"]) == pytest.approx((40, 10), abs=0.7)
+
+
+@needs(duplicates, "LIMB_SHARE", 0)
+def test_a_long_limb_does_not_replace_its_short_trunk(seed):
+    mapped = branching_trunk(Wood(8, seed=seed), 1.6, reach_m=0.9)
+    return unless(len(mapped) == 1 and abs(mapped.stems.column("dbh_cm")[0] - 40) < 1)
+
+
+@needs(flaws, "_hangs_in_air", lambda *_: False)
+def test_a_limb_is_not_carried_down_through_empty_air(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(2, 4, 35, 20)
+    wood.limb((2, 4, 2), (4, 4, 2.2), 14)
+    wood.limb((4, 4, 2.2), (4.2, 4, 9), 14, 8)
+    mapped = wood.mapped()
+    return unless(len(mapped) == 1 and "empty air" in mapped.reasons_near((4, 4)))
+
+
+@needs(flaws, "_is_part_of", lambda *_: False)
+def test_a_low_branch_is_not_a_tree(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(4, 4, 40, 20)
+    wood.limb((4.15, 4, 0.8), (5.6, 4, 6), 12, 8)
+    return len(wood.mapped()) - 0.5
+
+
+def buttressed(wood, height_m, ridges, reach):
+    def shape(angle, h):
+        return 1 + reach * np.maximum(1 - h / height_m, 0) * np.cos(ridges * angle / 2) ** 8
+
+    wood.stem(4, 4, 70, 32, seen=(0, 10), shape=shape, per_m2=6000)
+    return wood.mapped()
+
+
+def test_a_buttressed_stem_is_measured_above_its_buttresses():
+    mapped = buttressed(Wood(8), 3.5, 5, 2)
+    assert len(mapped) == 1
+    tree = mapped.at((4, 4), 0.2)
+    assert 3.5 < tree["pom_m"] < 4.5
+    assert tree["d_pom_cm"] == pytest.approx(diameter_at(tree["pom_m"], 70, 32), abs=1)
+
+
+@needs(flaws, "_is_hollow_of", lambda *_: False)
+def test_a_hollow_between_buttresses_is_not_a_stem(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(4.75, 4, 60, 30)
+    wood.stem(4, 4, 70, 90, seen=(0, 2.6), arc_deg=150, azimuth_deg=90)
+    return len(wood.mapped()) - 0.5
+
+
+def finned_dbh_cm(seed, low_m, high_m):
+    wood = Wood(8, seed=seed)
+    wood.conifer(4, 4, 50, 24, per_m2=2500)
+    for angle in np.arange(6) * np.pi / 3:
+        out = np.array([np.cos(angle), np.sin(angle)])
+        wood.wall(4 + 0.25 * out, 4 + 0.7 * out, high_m - low_m, 6000)
+        wood.parts[-1][:, 2] += low_m
+    return wood.mapped().at((4, 4), 0.2)["dbh_cm"]
+
+
+@needs(taped_girth, "outer_hull", lambda *_: None)
+def test_a_tape_goes_round_the_planks(seed):
+    hexagon_cm = 6 * 70 / np.pi
+    return abs(finned_dbh_cm(seed, 0, 2) / hexagon_cm - 1) / 0.05
+
+
+@needs(taped_girth, "outer_hull", lambda c, t, *rest: outer_wall._hull_at(c, t, t.breast, *rest))
+def test_a_tape_does_not_go_round_what_hangs_on_the_stem(seed):
+    return abs(finned_dbh_cm(seed, 0.95, 1.6) - 50) / 2
+
+
+def swollen(seed, length_m):
+    wood = Wood(4, seed=seed)
+    wood.stem(2, 2, 25, 20, shape=lambda _, h: 1 + 0.25 * np.exp(-(((h - 1.3) / length_m) ** 2)))
+    tree = wood.mapped().at((2, 2))
+    regular_cm = diameter_at(tree["pom_m"], 25, 20)
+    return abs(tree["d_pom_cm"] - regular_cm) + unless("swollen" in str(tree["note"]))
+
+
+@needs(measuring_point, "REGULAR_EXCESS", 9)
+def test_a_swelling_at_breast_height_is_passed_over(seed):
+    return swollen(seed, 0.6)
+
+
+@needs(measuring_point, "_has_forked", lambda *_: False)
+def test_a_stem_that_swells_into_a_fork_is_measured_at_its_waist(seed):
+    wood = Wood(4, seed=seed)
+    wood.stem(2, 2, 30, 40, seen=(0, 1.7), shape=lambda _, h: 1 + 0.25 * np.maximum(h - 0.8, 0))
+    wood.stem(2, 2, 21, 20, seen=(1.7, 12))
+    tree = wood.mapped().at((2, 2))
+    return abs(tree["d_pom_cm"] - 30) / 1.5
+
+
+@needs(doubts, "_is_wrapped", lambda _: False)
+def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
+    wood = Wood(6, noise=0.004, seed=seed)
+    wood.conifer(1, 1, 20, 16)
+    wood.stem(4, 4, 24, 18, seen=(4, 12))
+    for _ in range(3):
+        wood.noise = 0.02
+        wood.stem(4, 4, 38, 90, seen=(0, 4), per_m2=600)
+    wood.bush(4, 4, 4, 0.25, 3000)
+    wood.keep(lambda x, y, z: (np.hypot(x - 4, y - 4) > 0.13) | (z > 4))
+    tree = wood.mapped().at((4, 4))
+    return unless(abs(tree["dbh_cm"] - 24) < 2 or tree["quality"] == "poor")
+
+
+@needs(flaws, "is_wall", lambda *_: False)
+def test_the_corner_of_a_wall_is_not_a_stem(seed):
+    wood = Wood(8, noise=0.008, seed=seed)
+    wood.conifer(1.5, 1.5, 20, 16)
+    wood.wall((5, 5), (5, 8), 6)
+    wood.wall((5, 5), (8, 5), 6)
+    return len(wood.tracing().traces) - 0.5
+
+
+@needs(false_stems, "CONE_CLARITY", 9)
+def test_a_trunk_that_narrows_fast_in_thick_noise_is_not_foliage(seed):
+    wood = Wood(6, noise=0.024, seed=seed)
+    wood.limb((3, 3, 0), (3, 3, 5), 44, 12, 4000)
+    return unless(len(wood.mapped()) == 1)
+
+
+@needs(detect, "_is_leafy_sapling", lambda *_: False)
+def test_a_sapling_blurred_by_its_leaves_is_only_a_candidate(seed):
+    wood = Wood(6, noise=0.02, seed=seed)
+    wood.conifer(1.5, 1.5, 30, 20)
+    wood.stem(4, 4, 9, 30, seen=(0, 4.2))
+    wood.bush(4, 4, 4, 0.12, 6000)
+    mapped = wood.mapped()
+    return unless(len(mapped) == 1 and "sapling" in mapped.reasons_near((4, 4)))
+
+
+def test_a_point_placed_on_a_candidate_is_measured():
+    wood = Wood(8)
+    wood.conifer(2, 4, 35, 20)
+    wood.stem(5, 4, 14, 12, seen=(2.2, 9))
+    mapped = wood.mapped()
+    assert len(mapped) == 1 and mapped.reasons_near((5, 4))
+    click = Stems(np.array([1]), mapped.frame.to_local(np.array([[5.1, 4, 1.3]])))
+    measured = mapped.again(pipeline.dbh_step, click).stems
+    assert measured.column("dbh_cm") == pytest.approx([14], abs=1)
+
+
+@needs(flaws, "_is_same", lambda *_: False)
+def test_fits_that_settle_on_one_trunk_leave_the_longest(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(4, 4, 50, 30, seen=(0, 8), per_m2=4000)
+    for out in np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]):
+        wood.wall(4 + 0.25 * out, 4 + 0.7 * out, 2, 6000)
+    return unless([trace.height_m[-1] > 7 for trace in wood.tracing().traces] == [True])
+
+
+@needs(false_stems, "FLANKS_DEG", 999)
+def test_a_thinner_fit_that_drops_the_flanks_loses(seed):
+    def fit(dbh_cm, clarity, arc_deg):
+        sections = {"clarity": clarity, "arc_deg": arc_deg, "height_m": 1.3, "seen": True}
+        columns = {name: np.full(4, value) for name, value in sections.items()}
+        return SimpleNamespace(dbh_cm=dbh_cm, breast=2, **columns)
+
+    whole = fit(28, 0.82, 210)
+    return unless(false_stems.likelier(whole, fit(21.5, 0.9, 165)) is whole)
+
+
+def test_a_sliver_of_a_stem_is_a_candidate():
+    wood = Wood(6)
+    wood.conifer(1.5, 1.5, 20, 16)
+    wood.stem(4, 4, 40, 20, seen=(0.5, 3), arc_deg=60)
+    mapped = wood.mapped()
+    assert len(mapped) == 1 and "too little clear bark" in mapped.reasons_near((4, 4))

@@ -1,0 +1,178 @@
+"""Tops, crowns and status: each heuristic with a scene that needs it."""
+
+import numpy as np
+import pytest
+
+from heuristics import needs, unless
+from stemmap.core.trees import (
+    ceiling,
+    crowns,
+    hidden_trees,
+    ownership,
+    top_choice,
+    vegetation,
+    whole_trees,
+)
+from stemmap.core.trees.top_weights import WEIGHTS
+from woods import Wood, butt_swell
+
+STAND = [(x, y) for x in (2, 6, 10) for y in (2, 6, 10)]
+
+
+def weights_without(*words):
+    return {name: w for name, w in WEIGHTS.items() if not any(word in name for word in words)}
+
+
+def test_a_top_need_not_lie_over_its_stem():
+    wood = Wood(10)
+    wood.stem(4, 5, 30, 16, seen=(0, 6), shape=butt_swell)
+    wood.limb((4, 5, 6), (6.5, 5, 12), 18, 6)
+    wood.limb((4, 5, 6), (2.5, 5, 9), 14, 5)
+    wood.ball(6.5, 5, 12, 2)
+    wood.ball(2.5, 5, 9, 1.2, 2000)
+    tree = wood.mapped().at((4, 5))
+    assert tree["height_m"] == pytest.approx(14, abs=0.3)
+    assert tree["crown_base_m"] == pytest.approx(7.8, abs=0.5)
+    assert tree["status"] == "tree"
+
+
+def test_the_crown_of_a_lone_conifer():
+    wood = Wood(6)
+    wood.conifer(3, 3, 25, 18, radius=2)
+    tree = wood.mapped().at((3, 3))
+    assert tree["crown_base_m"] == pytest.approx(9, abs=0.4)
+    assert tree["crown_width_m"] == pytest.approx(4, rel=0.1)
+    assert abs(tree["height_m"] - 18) < 2 * tree["height_se_m"] < 1
+
+
+@needs(vegetation, "_are_strays", lambda gap_m, *_: np.zeros(len(gap_m), bool))
+def test_snow_is_no_top(seed):
+    wood = Wood(12, seed=seed)
+    for x, y in STAND:
+        wood.conifer(x, y, 20, 14)
+    wood.add(*wood.rng.uniform([0, 0, 2], [12, 12, 20], (1200, 3)).T)
+    mapped = wood.mapped()
+    is_sure = set(mapped.stems.fields["quality"]) == {"good"} and not mapped.map.warnings
+    return np.abs(mapped.stems.column("height_m") - 14).max() / 0.6 + unless(is_sure)
+
+
+@needs(whole_trees, "WEIGHTS", weights_without("own", "firm", "fair", "gaps"))
+def test_free_air_ends_a_tree_under_another(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(3, 4, 30, 13, seen=(0, 7))
+    wood.stem(6, 4, 40, 26, seen=(0, 18), shape=butt_swell, per_m2=800)
+    wood.limb((6, 4, 16), (3, 4, 19), 12)
+    wood.ball(3, 4, 19, 2)
+    wood.crown(6, 4, 17, 26, 1.5)
+    return abs(wood.mapped().at((3, 4))["height_m"] - 13)
+
+
+@needs(whole_trees, "spires", lambda *_: np.zeros(0, int))
+def test_a_young_fir_beside_a_pine_is_a_candidate(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(3, 4, 40, 26)
+    wood.crown(4.5, 4, 1.2, 8, 1.6, 12_000)
+    return unless("stem is hidden" in wood.mapped().reasons_near((4.5, 4)))
+
+
+@needs(hidden_trees, "_is_spire", lambda *_: True)
+def test_a_drooping_crown_is_no_hidden_tree(seed):
+    wood = Wood(10, seed=seed)
+    wood.stem(3, 5, 40, 14, seen=(0, 7), shape=butt_swell)
+    wood.ball(4, 5, 8, 4, 40_000)
+    wood.ball(6, 5, 3.2, 1.8, 4000)
+    return unless(not wood.mapped().reasons_near((6, 5), 3))
+
+
+@needs(ownership, "SIZE_POWER", 0)
+def test_a_thick_tree_has_the_larger_share_of_a_closed_canopy(seed):
+    wood = Wood(12, seed=seed)
+    for x, dbh, radius in [(4, 60, 4.0), (9, 15, 1.0)]:
+        wood.stem(x, 6, dbh, 15, seen=(0, 13), shape=butt_swell, per_m2=800)
+        wood.ball(x, 6, 12, radius, int(600 * radius**3))
+    return abs(wood.mapped().at((9, 6))["crown_width_m"] - 2) / 1.0
+
+
+@needs(whole_trees, "without_leaps", lambda cost: cost >= 0)
+def test_the_fringe_of_a_crown_from_outside_is_not_a_neighbours(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(3, 4, 25, 16, radius=2)
+    wood.add(*wood.rng.uniform([5.6, 3, 8], [7, 5, 8.5], (12, 3)).T)
+    return abs(wood.mapped().at((3, 4))["crown_width_m"] - 4) / 0.4
+
+
+@needs(crowns, "CROWN_SHARE", 0.9)
+def test_undergrowth_round_the_foot_is_not_the_crown(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(4, 4, 30, 22, radius=1.5)
+    wood.ball(5, 4, 3.5, 1.5)
+    return abs(wood.mapped().at((4, 4))["crown_base_m"] - 11)
+
+
+def cut_stand(seed, wanted):
+    wood = Wood(12, seed=seed)
+    for at, (x, y) in enumerate(STAND):
+        wood.conifer(x, y, 22 + at, 16 + at / 2, radius=2)
+    wood.keep(wanted)
+    mapped = wood.mapped()
+    no_heights = np.isnan([mapped.stems.column(name) for name in ("height_m", "volume_m3")]).all()
+    is_standing = set(mapped.stems.fields["status"]) == {"tree"}
+    return unless(no_heights and is_standing and mapped.warns("ends below the treetops"))
+
+
+@needs(ceiling, "FEWEST_CUT", 99)
+def test_a_phone_sees_no_top_and_nothing_is_broken_off(seed):
+    fade = np.random.default_rng(seed).random
+    return cut_stand(seed, lambda x, y, z: z < 4.5 + 0.4 * np.sin(x + 2 * y) - 1.5 * fade(len(z)))
+
+
+@needs(ceiling, "_is_sliced", lambda *_: False)
+def test_a_scan_that_was_cropped_through_the_crowns_gives_no_heights(seed):
+    return cut_stand(seed, lambda x, y, z: z < 14)
+
+
+@needs(whole_trees, "_leaves_scan", lambda *_: False)
+def test_a_stem_that_leans_out_of_the_scan_is_not_broken_off(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(4, 4, 20, 14)
+    centre = wood.stem(1.2, 2, 30, 24, lean_deg=10, azimuth_deg=270, shape=butt_swell)
+    wood.keep(lambda x, y, z: x > 0)
+    tree = wood.mapped().at(centre)
+    return unless(np.isnan(tree["height_m"]) and "beyond the edge" in tree["note"])
+
+
+@needs(crowns, "is_machined", lambda _: False)
+def test_a_pole_is_not_a_tree(seed):
+    wood = Wood(6, seed=seed)
+    wood.limb((2, 3, 0), (2, 3, 8), 22, 16)
+    wood.conifer(4.5, 3, 20, 14)
+    mapped = wood.mapped()
+    pole, tree = mapped.at((2, 3)), mapped.at((4.5, 3))
+    return unless((pole["status"], pole["quality"], tree["status"]) == ("other", "poor", "tree"))
+
+
+def hazy_stem(seed, sway_m):
+    wood = Wood(6, noise=0.045, seed=seed)
+    wood.stem(3, 3, 45, 30, seen=(0, 9), per_m2=1500)
+    wood.parts[1][:, 0] += sway_m * np.sin(2 * wood.parts[1][:, 2])
+    wood.ball(3, 3, 12, 2.5)
+    return wood.mapped().at((3, 3), 0.3)
+
+
+@needs(crowns, "is_diffuse", lambda _: False)
+def test_a_writhing_haze_is_not_a_tree(seed):
+    return unless(hazy_stem(seed, 0.12)["status"] == "other")
+
+
+@needs(crowns, "_writhes", lambda _: True)
+def test_a_straight_stem_among_its_twigs_is_a_poor_tree(seed):
+    tree = hazy_stem(seed, 0)
+    return unless((tree["status"], tree["quality"]) == ("tree", "poor"))
+
+
+def test_between_rival_tops_the_likelier_is_chosen_and_the_other_is_the_error():
+    tree, height_m = np.zeros(3, int), np.array([10.0, 10.2, 14.0])
+    candidates = top_choice.Candidates(tree, tree, height_m, tree > 0, {})
+    choice = top_choice.choose(candidates, np.array([0.0, 0.75, 0.25]))
+    assert choice.height_m == pytest.approx(10.2, abs=0.21)
+    assert choice.spread_m == pytest.approx(0.5 * (14 - choice.height_m[0]), abs=0.02)
