@@ -8,6 +8,7 @@ import numpy as np
 
 from ..geometry.plane import slope_of
 from .cylinders import MIN_RADIUS_M
+from .ransac import NOISIEST_M
 from .slabs import Axes
 from .trace import Trace
 from .track import STEP_M, Track
@@ -86,7 +87,8 @@ def _is_foliage_cone(trace: Trace) -> bool:
     if rows.sum() < 3 or np.median(trace.scatter_m[rows]) < FUZZY_M:
         return False
     # A trunk that forks narrows as fast, but its bark is plain.
-    if trace.is_plain_at_breast and np.median(trace.clarity[rows]) > CONE_CLARITY:
+    is_plain = trace.is_plain_at_breast and trace.foot_scatter_m < NOISIEST_M
+    if is_plain and np.median(trace.clarity[rows]) > CONE_CLARITY:
         return False
     radius_m = trace.axes.radius_m[rows]
     return bool(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Floats, Indices, Points
+from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.plane import as_complex
 from ..model.grid import Grid
 from ..tracing.trace import Trace
@@ -34,7 +34,7 @@ def spires(vegetation: Vegetation, traces: Sequence[Trace]) -> Indices:
     rows = np.flatnonzero(
         peaks[tuple(cells.T)] & (np.abs(vegetation.height_m - standing_m[tuple(cells.T)]) < LEVEL_M)
     )
-    tips = []
+    tips = np.zeros(0, np.intp)
     for row in rows[np.argsort(-vegetation.height_m[rows], kind="stable")]:
         tip = vegetation.xyz[row]
         near = [traces[at] for at in stems.query_ball_point(tip[:2], 10)]
@@ -43,8 +43,8 @@ def spires(vegetation: Vegetation, traces: Sequence[Trace]) -> Indices:
             and _is_spire(vegetation, tip)
             and not any(_runs_through(trace, tip) for trace in near)
         ):
-            tips.append(row)
-    return np.array(tips, np.intp)
+            tips = np.append(tips, row)
+    return tips
 
 
 def _standing_heights_m(cells: Indices, height_m: Floats) -> Floats:
@@ -59,7 +59,7 @@ def _standing_heights_m(cells: Indices, height_m: Floats) -> Floats:
     return LEVEL_M * np.log2(~filled & (filled + one))  # the lowest empty bit
 
 
-def _peaks(standing_m: Floats) -> Floats:
+def _peaks(standing_m: Floats) -> Mask:
     highest_m = ndimage.maximum_filter(standing_m, 2 * round(SPIRE_M / VOXEL_M) + 1)
     return (standing_m == highest_m) & (standing_m > LEAST_M)
 
