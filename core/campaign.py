@@ -18,6 +18,7 @@ from .engine.area import MEMORY
 from .engine.fingerprints import CODE_DIGEST, scan_digests
 from .engine.workers import workers_at
 from .errors import CancelledError, InputError, StemMapError
+from .inventory.stand.metrics import counted_trees
 from .model.fields import Field
 from .model.layers import Layer, table_layer
 from .progress import Progress
@@ -200,10 +201,9 @@ def _map_plot(plot: _Plot, progress: Progress) -> Row:
 
 
 def _row(name: str, mapped: MappedScan) -> Row:
-    trees = mapped.trees
-    dbh_cm, height_m, volume_m3 = (
-        trees[key][np.isfinite(trees[key])] for key in ("dbh_cm", "height_m", "volume_m3")
-    )
+    trees, stems = mapped.trees, counted_trees(mapped.stem_map.stems, 0, Progress())
+    columns = map(stems.column, ("dbh_cm", "height_m", "volume_m3"))
+    dbh_cm, height_m, volume_m3 = (column[np.isfinite(column)] for column in columns)
     count = len(trees["quality"])
     return {
         "plot": name,

@@ -19,7 +19,7 @@ from public_names import public_names
 from scans import columns
 from stemmap.core import demo
 from stemmap.core.model.fields import Field
-from tree_layers import box, layer, rows
+from tree_layers import box, layer, points, rows
 
 
 @pytest.fixture(params=sorted(DATA.glob("released_*")), ids=lambda folder: folder.name)
@@ -80,6 +80,18 @@ def test_its_layers_keep_their_fields_and_pass_through_every_stage(
     assert list(after["tree_id"]) == list(before["tree_id"])
     for name in ("dbh_cm", "height_m", "volume_m3"):
         np.testing.assert_allclose(after[name], before[name], rtol=0.06)
+
+
+def test_a_users_field_outlasts_a_new_field_of_its_name(release, run_algorithm, demo_scan):
+    stored = rows(f"{release / 'stemmap.gpkg'}|layername=trees")
+    own = {"status": ["dead", *["alive"] * 5], "crown_base_m": [1.5, 2.5, 3.5, 4.5, 5.5, 6.5]}
+    stems = points([tree["xy"] for tree in stored], demo.CRS, **own)
+    for _ in range(2):
+        stems = run_algorithm("treeheights", INPUT=demo_scan, STEMS=stems, OUTPUT="memory:")[
+            "OUTPUT"
+        ]
+        assert {name: [tree[name] for tree in rows(stems)] for name in own} == own
+        assert {tree["scan_status"] for tree in rows(stems)} == {"tree"}
 
 
 def test_its_trees_are_assessed_summed_and_moved_by_its_transform(

@@ -24,6 +24,15 @@ from .run import Run
 NO_POSITION = Doubts({Topic.DBH: (Doubt("the feature has no position"),)})
 GREATEST_ID = 2_000_000_000  # leaves room for new ones in a 32-bit field
 OWN_Z_M = 0.5  # on a slope, a leaning stem's foot is not on the ground below its point
+# Users have columns of these names too. StemMap's own always come with the second field.
+SHARED_NAMES = {
+    fields.STATUS: fields.HEIGHT_SE,
+    fields.CROWN_BASE: fields.HEIGHT_SE,
+    fields.CROWN_WIDTH: fields.HEIGHT_SE,
+    fields.POM: fields.D_POM,
+    fields.D_POM: fields.POM,
+}
+STATUSES = {fields.TREE, fields.SNAG, fields.OTHER, None}
 
 
 class GivenStems:
@@ -60,15 +69,15 @@ class GivenStems:
         """Write every row: the fields `written` by the stage, and the rest as they came."""
         xyz = self._all.xyz.copy()
         xyz[self._placed] = measured.xyz
-        values = {}
-        for field in written:
-            values[field.name] = np.full(len(xyz), None if field.kind is str else np.nan)
+        values, named = {}, tuple(map(self._beside_the_users, written))
+        for field, name in zip(written, (field.name for field in named), strict=True):
+            values[name] = np.full(len(xyz), None if field.kind is str else np.nan)
             if field.name in measured.values:
-                values[field.name][self._placed] = measured.values[field.name]
+                values[name][self._placed] = measured.values[field.name]
         placed = iter(measured.doubts_by_row)
         doubts = [next(placed) if has_place else NO_POSITION for has_place in self._placed]
         every = replace(self._all, xyz=xyz, values=values, doubts=doubts)
-        layer = trees_layer(every, self._frame, written)
+        layer = trees_layer(every, self._frame, named)
         kept = [at for at, name in enumerate(self._names()) if name not in values]
         carried = list(self._fields.values())
         self._run.write_layer(
@@ -85,6 +94,17 @@ class GivenStems:
         self._run.progress.info(
             f"{field.label}: found for {count} of {len(self._all)} stems.{rest}"
         )
+
+    def _beside_the_users(self, field: Field) -> Field:
+        """Renamed, if the layer has a column of that name that StemMap did not write."""
+        names, other = self._names(), f"scan_{field.name}"
+        if field not in SHARED_NAMES or field.name not in names:
+            return field
+        is_ours = SHARED_NAMES[field].name in names and other not in names
+        if is_ours and (field is not fields.STATUS or set(self._column(field.name)) <= STATUSES):
+            return field
+        self._run.progress.warn(f"Your field {field.name} is kept. The scan's is {other}.")
+        return replace(field, name=other, label=f"{field.label} in the scan")
 
     def _names(self) -> list[str]:
         return [field.name().lower() for field in self._fields.values()]

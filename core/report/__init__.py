@@ -9,6 +9,7 @@ import numpy as np
 
 from ..inventory.accuracy import Assessment
 from ..model.doubts import GRADES
+from ..model.fields import OTHER, SNAG
 from ..model.frame import Frame
 from ..options import Settings
 from ..pipeline import StemMap
@@ -82,6 +83,9 @@ def _stand(stem_map: StemMap, assessment: Assessment | None) -> Markup:
     qualities = [word if word in GRADES else "unrated" for word in text_column(stems, "quality")]
     counts = {word: qualities.count(word) for word in (*GRADES, "unrated")}
     figures = [("stems", number(len(stems), 0)), ("of good quality", number(counts["good"], 0))]
+    for status, label in ((SNAG, "of them snags"), (OTHER, "of them probably no trees")):
+        if count := list(text_column(stems, "status")).count(status):
+            figures.append((label, number(count, 0)))
     if len(stem_map.candidates):
         figures.append(("candidates, not in the map", number(len(stem_map.candidates), 0)))
     for label, values, unit in (("mean DBH", dbh_cm, "cm"), ("mean height", height_m, "m")):

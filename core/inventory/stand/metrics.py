@@ -81,7 +81,7 @@ def stand_metrics(
 ) -> tuple[list[Row], list[Row]]:
     """A row of `FIELDS` for each plot, and one of `CLASS_FIELDS` for each of its DBH classes."""
     mapped_xy = stems.xyz[:, :2]
-    counted = _counted(stems, settings[COUNTED_DBH], progress)
+    counted = counted_trees(stems, settings[COUNTED_DBH], progress)
     areas = [local_plot(plot, frame) for plot in plots]
     if len(stems) and not any(plot.contains(mapped_xy).any() for plot in areas):
         raise InputError("No stem lies within the plots. Check their position and CRS (PLOTS).")
@@ -103,7 +103,7 @@ def stand_metrics(
     return rows, classes
 
 
-def _counted(stems: Stems, least_cm: float, progress: Progress) -> Stems:
+def counted_trees(stems: Stems, least_cm: float, progress: Progress) -> Stems:
     """The trees that are thick enough, each with the diameter that a crew would book."""
     pom_m, d_pom_cm = stems.column("pom_m"), stems.column("d_pom_cm")
     # On a regular stem the two diameters are one, and a user corrects `dbh_cm`.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.doubts import Doubt, holding
+from ...tracing.false_stems import SAPLING_M
 from ...tracing.trace import Trace
 from ...tracing.track import STEP_M
 from ...trees.crowns import is_diffuse
@@ -28,6 +29,7 @@ SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on 
 NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak for breast height
 ALL_ROUND_DEG = 240  # [physics] from here, the far side adds little doubt
 WRAP_STEP, WRAP_CLARITY = 0.72, 0.62  # [tuned] so faint a shell, on a stem this much thinner
+HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
 OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
 
 
@@ -67,10 +69,16 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (pom != at, Doubt(swollen)),
         (_is_wrapped(trace), Doubt("wrapped in ivy or the like, so the DBH is too large", True)),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
+        (_is_blurred_sapling(trace), Doubt("so thin and short that noise or leaves may widen it")),
         (setting.doubled, Doubt("the scan is doubled, so this may be a copy")),
         (setting.fused, Doubt("joined to a neighbour at breast height")),
         (se_cm > se_limit_cm.fair, Doubt(uncertain, se_cm > se_limit_cm.poor)),
     )
+
+
+def _is_blurred_sapling(trace: Trace) -> bool:
+    is_solid = trace.dbh_cm / 200 < HOLLOW_SCATTERS * trace.foot_scatter_m
+    return bool(is_solid and trace.height_m[-1] < SAPLING_M)
 
 
 def _is_wrapped(trace: Trace) -> bool:

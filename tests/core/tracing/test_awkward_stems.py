@@ -232,3 +232,11 @@ def test_a_sliver_of_a_stem_is_a_candidate():
     wood.stem(4, 4, 40, 20, seen=(0.5, 3), arc_deg=60)
     mapped = wood.mapped()
     assert len(mapped) == 1 and "too little clear bark" in mapped.reasons_near((4, 4))
+
+
+@needs(doubts, "HOLLOW_SCATTERS", 0)
+def test_a_short_stem_with_no_hollow_is_not_good(seed):
+    wood = Wood(6, noise=0.02, seed=seed)
+    wood.stem(3, 3, 8, 12, seen=(0, 5), shape=butt_swell, per_m2=4000)
+    wood.ball(3, 3, 5.5, 0.8)
+    return unless("noise or leaves" in str(wood.mapped().at((3, 3))["note"]))
