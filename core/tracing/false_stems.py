@@ -70,7 +70,7 @@ def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
 
     A wall, the ghosts off an edge, or a circle through two thin stems shows no arc.
     """
-    if _is_foliage_cone(trace):
+    if is_foliage_cone(trace):
         return False
     clear = np.interp(trace.clarity, WOOD_CLARITY, (0, 1))
     curved = np.interp(trace.arc_deg, WOOD_ARC_DEG, (0, 1))
@@ -81,7 +81,7 @@ def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
     return bool(STEP_M * (clear * curved)[trace.seen].sum() >= needed_m)
 
 
-def _is_foliage_cone(trace: Trace) -> bool:
+def is_foliage_cone(trace: Trace) -> bool:
     """A young conifer's dense crown is round too, but fuzzy, and it narrows as no stem does."""
     rows = trace.seen & (trace.height_m > 1)
     if rows.sum() < 3 or np.median(trace.scatter_m[rows]) < FUZZY_M:

@@ -15,7 +15,7 @@ from ..system.threads import batches, in_threads
 from .bark import roundness
 from .breaks import with_breaks
 from .duplicates import distinct_stems
-from .false_stems import LITTLE_BARK, is_wood, likelier, thinner_guess
+from .false_stems import LITTLE_BARK, is_foliage_cone, is_wood, likelier, thinner_guess
 from .flaws import are_ridges, flaws
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
@@ -93,7 +93,7 @@ def _traces_from(
     ):
         traces[at] = likelier(traces[at], thin)
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
-    flawed = [Flawed(trace, LITTLE_BARK) for trace in compress(traces, ~wood)]
+    flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_foliage_cone(t)]
     traces = [*compress(traces, wood)]
     reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)
     flawed += [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
