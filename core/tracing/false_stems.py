@@ -22,7 +22,7 @@ BARE_FOOT_M = 2.0  # [physics] where a sapling's stem is plainest
 TIE_CM, TIE_SHARE = 6.0, 0.8  # [tuned] a fit thinner than both is a sapling's, and wins a tie
 TIE_CLARITY, WIN_CLARITY = -0.02, 0.03  # [tuned] the gain that it needs then, and otherwise
 THINNER_SHARE = 0.9  # [tuned] of the DBH: a refit that is no thinner than this is the same stem
-FLANKS_CLARITY, FLANKS_DEG = 0.75, 30  # [tuned] so clear a fit does not ride on leaves
+SCATTER_CLARITY = 0.3  # [tuned] and more for each unit by which its scatter's log is larger
 # Wood.
 WOOD_CLARITY = (0.25, 0.75)  # [tuned] from where a section counts, to where it counts in full
 WOOD_ARC_DEG = (40, 110)  # [tuned] the same
@@ -39,8 +39,11 @@ def thinner_guess(trace: Trace, noise_m: float) -> Track | None:
     track = trace.track()
     axes, facing = track.axes, track.facing
     bulk = axes.xy + axes.radius_m * facing / np.maximum(np.abs(facing), 0.5)
+    thinnest_m = np.full(len(axes), max(1.3 * noise_m, 1.5 * MIN_RADIUS_M))
     one_sided = np.median(np.abs(facing[:6])) > ONE_SIDED
     if trace.height_m[-1] >= SAPLING_M or len(axes) < 2:
+        if np.median(trace.arc_deg[trace.seen][:4]) < FLAT_ARC_DEG:  # the circle only touches it
+            return replace(track, axes=replace(axes, xy=bulk, radius_m=thinnest_m))
         if not (one_sided and axes.radius_m[0] < NOISY_RADII * noise_m):
             return None
         half = replace(axes, xy=(axes.xy + bulk) / 2, radius_m=axes.radius_m / 2)
@@ -49,8 +52,7 @@ def thinner_guess(trace: Trace, noise_m: float) -> Track | None:
     plainest = np.sort(np.argsort(-track.clarity * np.abs(facing), kind="stable")[:3])
     slope = slope_of(axes.z_m[plainest], bulk[plainest])
     line = bulk[plainest].mean() + slope * (axes.z_m - axes.z_m[plainest].mean())
-    radius_m = np.full(len(axes), max(1.3 * noise_m, 1.5 * MIN_RADIUS_M))
-    return replace(track, axes=Axes(line, axes.z_m, np.full(len(axes), slope), radius_m))
+    return replace(track, axes=Axes(line, axes.z_m, np.full(len(axes), slope), thinnest_m))
 
 
 def likelier(trace: Trace, thinner: Trace) -> Trace:
@@ -58,11 +60,11 @@ def likelier(trace: Trace, thinner: Trace) -> Trace:
     foot_m = trace.height_m[trace.seen][0] + BARE_FOOT_M
     own, thin = (np.sort(t.clarity[t.height_m < foot_m])[-3:].mean() for t in (trace, thinner))
     margin = TIE_CLARITY if thinner.dbh_cm < min(TIE_CM, TIE_SHARE * trace.dbh_cm) else WIN_CLARITY
-    narrower = thinner.seen.any() and thinner.dbh_cm < THINNER_SHARE * trace.dbh_cm
-    # The same bark makes a longer arc of a smaller circle. A shorter one has dropped the flanks.
-    own_deg, thin_deg = (np.median(t.arc_deg[: t.breast + 2]) for t in (trace, thinner))
-    drops_flanks = own > FLANKS_CLARITY and own_deg - thin_deg >= FLANKS_DEG
-    return thinner if narrower and thin > own + margin and not drops_flanks else trace
+    if not thinner.seen.any() or thinner.dbh_cm >= THINNER_SHARE * trace.dbh_cm:
+        return trace
+    # A circle that is too small stays clear by thickening its shell.
+    margin += SCATTER_CLARITY * np.log(thinner.foot_scatter_m / trace.foot_scatter_m)
+    return thinner if thin > own + margin else trace
 
 
 def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...geometry.plane import as_complex
 from ...model.stems import Stems
 from ...options import BREAST_HEIGHT, MIN_DBH, Settings
+from ...trees.hidden_trees import APART_M
 from ..scene import Scene
 from .auto import THIN, reasons_left_out
 from .contract import north_to_south
@@ -21,6 +23,8 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
         (f.trace, f.reason) for f in scene.traced.flawed if f.trace.dbh_cm >= settings[MIN_DBH]
     ]
     tops = scene.whole_trees.hidden_tops if scene.whole_trees else np.empty((0, 3))
+    for trace, _ in left_out:  # its own crown
+        tops = tops[np.abs(trace.centre_at(tops[:, 2]) - as_complex(tops)) > APART_M]
     ground_z_m = scene.terrain.at(tops)
     feet = np.column_stack([tops[:, :2], ground_z_m + settings[BREAST_HEIGHT]])
     xyz = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), feet])

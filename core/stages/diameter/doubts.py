@@ -30,6 +30,7 @@ NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak 
 ALL_ROUND_DEG = 240  # [physics] from here, the far side adds little doubt
 WRAP_STEP, WRAP_CLARITY = 0.72, 0.62  # [tuned] so faint a shell, on a stem this much thinner
 HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
+FORK_SHARE, FORK_CLARITY = 0.7, 0.75  # [physics] an even fork; [tuned] it spoils a fainter section
 OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
 
 
@@ -67,6 +68,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (oval or at in trace.irregular, Doubt(not_round)),
         (setting.cut, Doubt("cut by the edge of the scan")),
         (pom != at, Doubt(swollen)),
+        (_forks(trace), Doubt("forks at breast height", trace.clarity[at] < FORK_CLARITY)),
         (_is_wrapped(trace), Doubt("wrapped in ivy or the like, so the DBH is too large", True)),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
         (_is_blurred_sapling(trace), Doubt("so thin and short that noise or leaves may widen it")),
@@ -74,6 +76,13 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (setting.fused, Doubt("joined to a neighbour at breast height")),
         (se_cm > se_limit_cm.fair, Doubt(uncertain, se_cm > se_limit_cm.poor)),
     )
+
+
+def _forks(trace: Trace) -> bool:
+    """Whether a round stem loses half its area within the metre around breast height."""
+    below, above = max(trace.breast - 1, 0), trace.breast + 1
+    is_round = trace.seen[below] and trace.seen[above] and not trace.irregular
+    return bool(is_round and trace.diameter_cm[above] < FORK_SHARE * trace.diameter_cm[below])
 
 
 def _is_blurred_sapling(trace: Trace) -> bool:

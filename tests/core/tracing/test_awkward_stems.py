@@ -1,5 +1,6 @@
 """Limbs, buttresses, swellings, ivy and walls: each heuristic with a scene that needs it."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -215,15 +216,36 @@ def test_fits_that_settle_on_one_trunk_leave_the_longest(seed):
     return unless([trace.height_m[-1] > 7 for trace in wood.tracing().traces] == [True])
 
 
-@needs(false_stems, "FLANKS_DEG", 999)
-def test_a_thinner_fit_that_drops_the_flanks_loses(seed):
-    def fit(dbh_cm, clarity, arc_deg):
-        sections = {"clarity": clarity, "arc_deg": arc_deg, "height_m": 1.3, "seen": True}
+@needs(false_stems, "SCATTER_CLARITY", 0)
+def test_a_thinner_fit_that_is_clear_by_a_thicker_shell_loses(seed):
+    def fit(dbh_cm, clarity, scatter_m):
+        sections = {"clarity": clarity, "height_m": 1.3, "seen": True}
         columns = {name: np.full(4, value) for name, value in sections.items()}
-        return SimpleNamespace(dbh_cm=dbh_cm, breast=2, **columns)
+        return SimpleNamespace(dbh_cm=dbh_cm, foot_scatter_m=scatter_m, **columns)
 
-    whole = fit(28, 0.82, 210)
-    return unless(false_stems.likelier(whole, fit(21.5, 0.9, 165)) is whole)
+    whole = fit(28, 0.83, 0.013)
+    return unless(false_stems.likelier(whole, fit(18, 0.87, 0.017)) is whole)
+
+
+@needs(false_stems, "FLAT_ARC_DEG", 0)
+def test_a_wide_circle_that_only_touches_a_thin_stem_is_tried_again(seed):
+    wood = Wood(4, noise=0.01, seed=seed)
+    wood.stem(2, 2, 6, 20, seen=(0, 8))
+    (thin,) = wood.tracing().traces
+    ones = np.ones(len(thin.seen))
+    beside = replace(thin.axes, xy=thin.axes.xy - 0.19, radius_m=0.19 * ones)
+    wide = replace(thin, axes=beside, arc_deg=60 * ones, facing=0.95 * ones + 0j)
+    guess = false_stems.thinner_guess(wide, 0.01)
+    return unless(guess and abs(guess.axes.xy[0] - thin.axes.xy[0]) < 0.02)
+
+
+@needs(doubts, "FORK_SHARE", 0)
+def test_a_fork_at_breast_height_is_noted(seed):
+    wood = Wood(4, seed=seed)
+    wood.limb((2, 2, 0), (2, 2, 1.2), 22, 20)
+    wood.limb((2, 2, 1.2), (2, 2, 1.7), 20, 12)
+    wood.limb((2, 2, 1.7), (2, 2, 9), 12, 4)
+    return unless("forks at breast height" in str(wood.mapped().at((2, 2))["note"]))
 
 
 def test_a_sliver_of_a_stem_is_a_candidate():
