@@ -36,6 +36,9 @@ COLUMNS = {
     "dtm_rmse_cm": ("Terrain, cm", "{:.1f}"),
     "good_share": ("`good`", "{:.0%}"),
     "good_but_wrong": ("Of those, wrong", "{:.0%}"),
+    "dbh_in_95_interval": ("DBH in interval", "{:.0%}"),
+    "height_in_95_interval": ("Height in interval", "{:.0%}"),
+    "volume_in_95_interval": ("Volume in interval", "{:.0%}"),
 }
 Maker = Callable[[int, Path], int]
 
@@ -70,7 +73,7 @@ def table(plots: dict[str, Maker], seeds: list[int], cache: Path) -> Iterator[st
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench accuracy", description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[2], help="a plot for each")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[10, 11], help="a plot for each")
     parser.add_argument("--only", default="", help="a word in a plot's name, such as medium")
     parser.add_argument("--trees", type=Path, help="a library of real trees, to plant too")
     parser.add_argument("--cache", type=Path, default=Path("build/plots"), help="keeps the plots")

@@ -29,7 +29,7 @@ from stemmap.core.trees.top_weights import WEIGHTS
 from stemmap.core.trees.vegetation import Vegetation
 from stemmap.core.trees.whole_trees import CELL_M, top_candidates
 
-# Seed 2 is left for `./dev bench accuracy`.
+# Seeds 10 and 11 are left for `./dev bench accuracy`.
 PLANTED = [f"{s}-{m}-{n}" for s in transplant.STANDS for m in transplant.MODES for n in (1, 3, 4)]
 WILD = {"blurred": (1, 3, 4, 5, 8), "sparse": (1, 3, 4, 6, 9), "single": (5, 6, 9), "multi": (7,)}
 TAME, TAME_MODES = ("easy", "medium", "difficult", "steep"), ("multi", "single", "mobile")
