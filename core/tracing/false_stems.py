@@ -31,6 +31,7 @@ FLAT_ARC_DEG, FLAT_NOISES = 90, 4  # [tuned] a shorter arc that scatters more is
 WOOD_M, WOOD_M_PER_CM, MOST_WOOD_M = 0.2, 0.08, 1.5  # [tuned] the length needed, by DBH
 FUZZY_M, CONE_CLARITY = 0.02, 0.65  # [tuned] a cone of foliage scatters more, and is less clear
 GIANT_M = 0.5  # [physics] beyond this radius, a stem's taper grows with its size
+PATCHY_ARC_DEG, PATCHY_FACING = 180, 0.55  # [physics] one strip so short has a `facing` over 0.63
 STEEPEST_TAPER = 0.025  # [physics] of the radius: five times a usual stem's
 
 
@@ -81,6 +82,18 @@ def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
     if trace.is_plain_at_breast:  # a trunk may branch just above
         needed_m = min(needed_m, TRUNK_M)
     return bool(STEP_M * (clear * curved)[trace.seen].sum() >= needed_m)
+
+
+def is_ring_of_stems(trace: Trace) -> bool:
+    """Any three stems lie on a wide circle, but they make narrow strips far apart on it."""
+    seen = trace.seen
+    return bool(
+        not seen.any()
+        or (
+            np.median(trace.arc_deg[seen]) < PATCHY_ARC_DEG
+            and np.median(np.abs(trace.facing[seen])) < PATCHY_FACING
+        )
+    )
 
 
 def is_foliage_cone(trace: Trace) -> bool:

@@ -15,7 +15,15 @@ from ..system.threads import batches, in_threads
 from .bark import roundness
 from .breaks import with_breaks
 from .duplicates import distinct_stems
-from .false_stems import LITTLE_BARK, is_foliage_cone, is_wood, likelier, thinner_guess
+from .false_stems import (
+    GIANT_M,
+    LITTLE_BARK,
+    is_foliage_cone,
+    is_ring_of_stems,
+    is_wood,
+    likelier,
+    thinner_guess,
+)
 from .flaws import are_ridges, flaws
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
@@ -75,7 +83,6 @@ def _traces_from(
     vouched: bool = False,
 ) -> tuple[list[Trace], list[Flawed]]:
     tracks = track_seeds(cloud, terrain, seeds, noise_m, progress.part(0, 0.75))
-    tracks = distinct_stems(tracks, known_tracks, terrain, settings.breast_height_m, vouched)
 
     def shaped(tracks: Sequence[Track], share: Progress) -> list[Trace]:
         found = in_threads(
@@ -85,6 +92,12 @@ def _traces_from(
         )
         return [trace for batch in found for trace in batch]
 
+    # Before the choice, in which a false giant would displace the stems that it runs through.
+    giants = [at for at, own in enumerate(tracks) if np.median(own.axes.radius_m) > GIANT_M]
+    fits = shaped([tracks[at] for at in giants], progress.hidden())
+    rings = set(compress(giants, map(is_ring_of_stems, fits)))
+    tracks = [track for at, track in enumerate(tracks) if at not in rings]
+    tracks = distinct_stems(tracks, known_tracks, terrain, settings.breast_height_m, vouched)
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
     guesses = {at: track for at, own in enumerate(traces) if (track := thinner_guess(own, noise_m))}

@@ -18,7 +18,9 @@ from stemmap.core.tracing import (
     measuring_point,
     outer_wall,
     taped_girth,
+    tracer,
 )
+from stemmap.core.tracing.track import Track
 from woods import Wood, butt_swell, diameter_at
 
 
@@ -262,3 +264,23 @@ def test_a_short_stem_with_no_hollow_is_not_good(seed):
     wood.stem(3, 3, 8, 12, seen=(0, 5), shape=butt_swell, per_m2=4000)
     wood.ball(3, 3, 5.5, 0.8)
     return unless("noise or leaves" in str(wood.mapped().at((3, 3))["note"]))
+
+
+@needs(tracer, "is_ring_of_stems", lambda _: False)
+def test_a_track_through_a_ring_of_stems_is_not_a_giant(seed):
+    wood = Wood(8, noise=0.007, seed=seed)
+    for azimuth in np.radians([0, 70, 150, 220, 290]):
+        wood.stem(
+            4 + 2 * np.sin(azimuth), 4 + 2 * np.cos(azimuth), 24, 25, seen=(0, 10), per_m2=300
+        )
+    track_seeds = tracer.track_seeds
+
+    def with_a_ring(*given):  # as chance gives, once in some dozens of real plots
+        tracks = track_seeds(*given)
+        axes, ones = tracks[0].axes, np.ones(len(tracks[0].axes))
+        ring = replace(axes, xy=(4 + 4j) * ones, radius_m=2 * ones)
+        return [Track(ring, 0.08 * ones, ones, 0j * ones), *tracks]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracer, "track_seeds", with_a_ring)
+        return unless([round(trace.dbh_cm) for trace in wood.tracing().traces] == [24] * 5)
