@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .arrays import Array, Indices, Integers
@@ -50,3 +52,9 @@ def least_per_group(groups: Integers, values: Array) -> Indices:
     least = np.repeat(least, np.diff(starts, append=len(order)))
     found = np.flatnonzero((values == least) | np.isnan(least))
     return order[found[np.searchsorted(found, starts)]]
+
+
+def rows_by_group(group: Indices, count: int) -> Sequence[Indices]:
+    """The rows of each group from 0 to `count` - 1, in order. A negative group is none."""
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.searchsorted(group[order], np.arange(count + 1)))[1:-1]

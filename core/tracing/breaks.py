@@ -9,14 +9,13 @@ import numpy as np
 
 from ..model.cloud import Cloud
 from .slabs import Axes, cut_slabs
-from .trace import Trace
+from .trace import ONE_SCAN_DEG, Trace
 from .track import STEP_M
 
 THINNEST_M = 0.04  # [physics] a radius under this may be a living tip
 CLEAR_ABOVE_M = 4.0  # [tuned] the air above a break that must be empty
 SPLINTERS_M = 0.75  # [physics] how far a break stands above the last whole section
 BESIDE_M = 0.3  # [tuned] how far beside the stem that air reaches
-ALL_ROUND_DEG = 200  # [physics] more than one scan position can see
 ABOVE_ALL_ROUND, ABOVE_ONE_SIDED = 0.1, 0.01  # [tuned] points above a break, per point just below
 WHOLE_CLARITY = 0.55  # [tuned] of the last sections of a stem that does not fade
 WHOLE_ARC_SHARE, WHOLE_ARC_DEG = 0.8, 170  # [tuned] their arc, of the stem's usual one or this
@@ -40,7 +39,7 @@ def with_breaks(cloud: Cloud, traces: Sequence[Trace]) -> list[Trace]:
     slabs = cut_slabs(cloud, column, half_m, last.radius_m + BESIDE_M, 1000)
     for index, hits, rise_m in zip(ending, slabs.hits, slabs.rise_m + middle_m, strict=True):
         rise_m, trace = rise_m[hits > 0], traces[index]
-        seen_round = trace.arc_deg[-3:].max() > ALL_ROUND_DEG
+        seen_round = trace.arc_deg[-3:].max() > ONE_SCAN_DEG
         allowed = ABOVE_ALL_ROUND if seen_round else ABOVE_ONE_SIDED
         if (rise_m > SPLINTERS_M).sum() < allowed * (rise_m < 0).sum():
             top_m = trace.height_m[-1] + rise_m[rise_m <= SPLINTERS_M].max()

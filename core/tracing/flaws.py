@@ -15,7 +15,7 @@ from ..model.grid import Grid
 from .flat_walls import is_wall
 from .slabs import cut_slabs
 from .taped_girth import HIGHEST_M, REACH
-from .trace import Trace
+from .trace import ONE_SCAN_DEG, Trace
 from .track import STEP_M
 
 IN_THE_AIR = "it hangs over empty air, and is probably a limb"
@@ -24,7 +24,7 @@ PART = "it is a limb or a part of the stem beside it"
 WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
-LIMB_SLOPE, ONE_SCAN_DEG = 0.2, 200  # [physics] few stems lean more; one scan sees no more
+LIMB_SLOPE = 0.2  # [physics] few stems lean more
 LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
 GROUND_REACH_M, GROUND_M = 0.25, 0.1  # [design] where the ground at a foot is looked for
 TOWARDS = 0.3  # [tuned] the part of a hollow's `facing` that points at the thick stem

@@ -14,7 +14,7 @@ from ..model.grid import Grid
 from ..tracing.trace import Trace
 from .vegetation import VOXEL_M, Vegetation
 
-LEAST_M = 4.5  # [literature] a tree of 5 cm is about this tall
+LEAST_TREE_M = 4.5  # [literature] a tree of 5 cm is about this tall
 APART_M = 1.2  # [physics] tops nearer than this are one crown's
 LEVEL_M = 0.5  # [physics] two empty levels are longer than a year's shoot
 FOOT_LEVELS = 3  # [physics] a young conifer's foliage starts within these
@@ -61,7 +61,7 @@ def _standing_heights_m(cells: Indices, height_m: Floats) -> Floats:
 
 def _peaks(standing_m: Floats) -> Mask:
     highest_m = ndimage.maximum_filter(standing_m, 2 * round(SPIRE_M / VOXEL_M) + 1)
-    return (standing_m == highest_m) & (standing_m > LEAST_M)
+    return (standing_m == highest_m) & (standing_m > LEAST_TREE_M)
 
 
 def _is_spire(vegetation: Vegetation, tip: Floats) -> bool:
@@ -79,7 +79,7 @@ def _runs_through(trace: Trace, tip: Floats) -> bool:
 
 def hidden_tops(vegetation: Vegetation, understory: Indices, dsm: Grid) -> Points:
     """The tops of what grows tall from the ground with no traced stem."""
-    rows = understory[vegetation.height_m[understory] > LEAST_M]
+    rows = understory[vegetation.height_m[understory] > LEAST_TREE_M]
     highest = np.full(dsm.values.shape, -np.inf)
     cells = dsm.cells(vegetation.top[rows])
     np.maximum.at(highest, cells, vegetation.top[rows, 2])

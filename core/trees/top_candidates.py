@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Floats, Indices, Mask
 from ..geometry.plane import as_complex, as_rows
-from ..geometry.runs import least_per_group
+from ..geometry.runs import least_per_group, rows_by_group
 from ..tracing.trace import Trace
 from .ownership import Owners, crown_radius_m
 from .stem_ends import StemEnds
@@ -49,13 +49,11 @@ def find_candidates(
     """The canopy's summits near each stem, and at each level its own voxel and its course's."""
     is_summit = np.zeros(len(vegetation.xyz) + 1, bool)
     is_summit[summits] = True
-    order = np.argsort(owners.tree, kind="stable")
-    bounds = np.searchsorted(owners.tree[order], np.arange(len(traces) + 1))
-    above = vegetation.counts_around(np.arange(len(order)), 0, [1, 1 + METRE])[0]
+    above = vegetation.counts_around(np.arange(len(owners.tree)), 0, [1, 1 + METRE])[0]
     search = cKDTree(vegetation.top[summits, :2])
     voxels, parts = [], []
-    for tree, trace in enumerate(traces):
-        own = order[bounds[tree] : bounds[tree + 1]]
+    for tree, own in enumerate(rows_by_group(owners.tree, len(traces))):
+        trace = traces[tree]
         reach_m = 3 + 2 * float(crown_radius_m(trace.dbh_cm))
         near = summits[search.query_ball_point(trace.xyz[-1, :2], reach_m, return_sorted=True)]
         column = _column(vegetation, trace)

@@ -49,7 +49,7 @@ def weigh(
             "short_stub": surprise * (misfit < 0) * candidates.evidence["stub"],
             "rivals": np.log1p(rivals),
         }
-        score = sum(weights.get(name, 0) * values for name, values in evidence.items()) + 0 * rivals
+        score = sum(weights.get(name, 0) * values for name, values in evidence.items())
         odds = np.exp(score - np.maximum.reduceat(score, starts)[tree])
         total = np.add.reduceat(odds, starts)[tree]
         chances = odds / total

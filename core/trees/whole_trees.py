@@ -10,13 +10,14 @@ import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.plane import as_rows
+from ..geometry.runs import rows_by_group
 from ..model.canopy_surface import crown_tops, surface_model
 from ..model.cloud import Cloud
 from ..model.fields import SNAG, TREE
 from ..model.grid import Grid
 from ..progress import Progress
 from ..tracing.taper_height import STAND_SPREAD, taper_heights, with_stand_curve
-from ..tracing.trace import Trace
+from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
 from .crowns import Crown, crown_of
 from .hidden_trees import hidden_tops, spires
@@ -30,7 +31,7 @@ from .vegetation import VOXEL_M, Vegetation
 CELL_M = 0.4  # [design] of the canopy's rasters
 LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
-LOST_SE, ONE_SCAN_DEG = 0.2, 200  # [design] so unsure a break, seen from one side, is a shadow
+LOST_SE = 0.2  # [design] so unsure a break, seen from one side, is a shadow
 OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
 
 
@@ -105,11 +106,9 @@ def grow_trees(
         )
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
     se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge], axis=0)
-    order = np.argsort(owner, kind="stable")
-    bounds = np.searchsorted(owner[order], np.arange(len(traces) + 1))
     trees, in_crown = [], np.zeros(len(owner), bool)
-    for at, trace in enumerate(traces):
-        own, height_m = order[bounds[at] : bounds[at + 1]], float(choice.height_m[at])
+    for at, own in enumerate(rows_by_group(owner, len(traces))):
+        trace, height_m = traces[at], float(choice.height_m[at])
         in_crown[own] = without_leaps(cost[own])
         crown = crown_of(trace, vegetation.xyz[own], height_m, not is_cut[at])
         error_m = float(np.hypot(se_m[at], LEAST_SE_M))

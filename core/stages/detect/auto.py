@@ -13,6 +13,7 @@ from ...model.stems import Stems
 from ...options import MIN_DBH, Method, Settings
 from ...progress import Progress
 from ...tracing.trace import Trace
+from ...trees.hidden_trees import LEAST_TREE_M
 from ..scene import Scene
 from .contract import north_to_south
 
@@ -22,7 +23,6 @@ NEAR_LIMIT = "it may be a leafy sapling, thinner than the smallest DBH"
 THIN = "it is thinner than the smallest DBH"
 SAPLING_RISE_M = 2.2  # [tuned] a stem that ends within this above breast height may be a sapling
 SAPLING_SES = 1.5  # [tuned] standard errors by which it must then clear the least DBH
-SAPLING_M = 4.5  # [literature] the height of a tree of 5 cm
 HOLLOW_NOISES, SAPLING_CLARITY = 3.3, 0.68  # [simulated] a larger radius, or clearer bark, is wood
 LONG_HIDDEN_M = 1.1  # [tuned] from breast height to the nearest section that was seen
 STRAY_PER_M = 0.03  # [tuned] of a hidden stem from its course, beyond what its seen part suggests
@@ -71,7 +71,7 @@ def _least_dbh_cm(trace: Trace) -> float:
 def _is_leafy_sapling(trace: Trace, noise_m: float) -> bool:
     """In thick noise, a sapling and its leaves make a short, faint shell with hardly a hollow."""
     return bool(
-        trace.height_m[-1] < SAPLING_M
+        trace.height_m[-1] < LEAST_TREE_M
         and trace.dbh_cm / 200 < HOLLOW_NOISES * noise_m
         and np.median(trace.clarity[trace.seen]) < SAPLING_CLARITY
     )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...geometry.arrays import Array, Floats, Indices, Integers, Xy
+from ...geometry.runs import rows_by_group
 from ...model.polygons import Polygons
 
 
@@ -13,12 +14,12 @@ def crown_outlines(
     xy: Xy, row_of_point: Indices, tree_id: Integers, height_m: Floats, margin_m: float
 ) -> tuple[Polygons, dict[str, Array]]:
     """The convex outline of each tree's points, and each row's area and width, or NaN."""
-    order = np.argsort(row_of_point, kind="stable")
-    bounds = np.searchsorted(row_of_point[order], np.arange(len(tree_id) + 1))
     square = margin_m * np.array([[-1, 0], [0, 1], [1, 0], [0, -1]])
     rings, (area_m2, width_m) = [], np.full((2, len(tree_id)), np.nan)
-    for row in np.flatnonzero(np.diff(bounds)):
-        points = xy[order[bounds[row] : bounds[row + 1]]]
+    for row, own in enumerate(rows_by_group(row_of_point, len(tree_id))):
+        if not len(own):
+            continue
+        points = xy[own]
         # The square gives even one point a hull; only the corners need it all round.
         corners = ConvexHull(np.vstack([points, points[0] + square / 1000])).vertices
         points = points[np.where(corners < len(points), corners, 0)]
