@@ -21,6 +21,7 @@ from .track import STEP_M
 IN_THE_AIR = "it hangs over empty air, and is probably a limb"
 HOLLOW = "it is a hollow between the buttresses of a thicker stem"
 PART = "it is a limb or a part of the stem beside it"
+RIDGE = "it stands among the buttresses of a thicker stem, and is probably one of them"
 WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground

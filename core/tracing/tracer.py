@@ -24,7 +24,7 @@ from .false_stems import (
     likelier,
     thinner_guess,
 )
-from .flaws import are_ridges, flaws
+from .flaws import RIDGE, are_ridges, flaws
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
 from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
@@ -112,7 +112,9 @@ def _traces_from(
     flawed += [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
     traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
     traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
-    traces = with_breaks(cloud, [*compress(traces, ~are_ridges(traces))])
+    ridges = are_ridges(traces)
+    flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
+    traces = with_breaks(cloud, [*compress(traces, ~ridges)])
     return in_threads(with_taper_height, traces, progress.part(1, 1)), flawed
 
 

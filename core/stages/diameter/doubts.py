@@ -57,6 +57,8 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
     uncertain = f"DBH is uncertain by {1.96 * se_cm:.0f} cm, as {why}"
     not_round = "buttressed or not round: DBH is as by a taut tape"
     swollen = f"swollen at breast height, so totals use the diameter at {trace.height_m[pom]:.1f} m"
+    # An open arc may run through both branches of a fork.
+    is_whole_ring = trace.clarity[at] >= FORK_CLARITY and trace.arc_deg[at] >= ALL_ROUND_DEG
     return holding(
         (hidden_m > HIDDEN_M.fair, Doubt(hidden, hidden_m > HIDDEN_M.poor)),
         (arc_deg < ARC_DEG.fair, Doubt(arc, arc_deg < ARC_DEG.poor)),
@@ -68,7 +70,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (oval or at in trace.irregular, Doubt(not_round)),
         (setting.cut, Doubt("cut by the edge of the scan")),
         (pom != at, Doubt(swollen)),
-        (_forks(trace), Doubt("forks at breast height", trace.clarity[at] < FORK_CLARITY)),
+        (_forks(trace), Doubt("forks at breast height", not is_whole_ring)),
         (_is_wrapped(trace), Doubt("wrapped in ivy or the like, so the DBH is too large", True)),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
         (_is_blurred_sapling(trace), Doubt("so thin and short that noise or leaves may widen it")),

@@ -136,6 +136,18 @@ def test_a_tape_does_not_go_round_what_hangs_on_the_stem(seed):
     return abs(finned_dbh_cm(seed, 0.95, 1.6) - 50) / 2
 
 
+@needs(tracer, "are_ridges", lambda traces: np.zeros(len(traces), bool))
+def test_a_prop_root_under_the_tape_is_only_a_candidate(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(4, 4, 50, 24, per_m2=2500)
+    for angle in np.arange(6) * np.pi / 3:
+        out = np.array([np.cos(angle), np.sin(angle)])
+        wood.wall(4 + 0.25 * out, 4 + 0.9 * out, 2, 6000)
+    root = wood.stem(4.434, 4.248, 10, 30, seen=(0, 4))
+    mapped = wood.mapped()
+    return unless(len(mapped) == 1 and "among the buttresses" in mapped.reasons_near(root, 0.1))
+
+
 def swollen(seed, length_m):
     wood = Wood(4, seed=seed)
     wood.stem(2, 2, 25, 20, shape=lambda _, h: 1 + 0.25 * np.exp(-(((h - 1.3) / length_m) ** 2)))
@@ -241,13 +253,23 @@ def test_a_wide_circle_that_only_touches_a_thin_stem_is_tried_again(seed):
     return unless(guess and abs(guess.axes.xy[0] - thin.axes.xy[0]) < 0.02)
 
 
-@needs(doubts, "FORK_SHARE", 0)
-def test_a_fork_at_breast_height_is_noted(seed):
+def forked(seed, wanted=lambda x, y, z: z < 99):
     wood = Wood(4, seed=seed)
     wood.limb((2, 2, 0), (2, 2, 1.2), 22, 20)
     wood.limb((2, 2, 1.2), (2, 2, 1.7), 20, 12)
     wood.limb((2, 2, 1.7), (2, 2, 9), 12, 4)
-    return unless("forks at breast height" in str(wood.mapped().at((2, 2))["note"]))
+    wood.keep(wanted)
+    return wood.mapped().at((2, 2))
+
+
+@needs(doubts, "FORK_SHARE", 0)
+def test_a_fork_at_breast_height_is_noted(seed):
+    return unless("forks at breast height" in str(forked(seed)["note"]))
+
+
+@needs(doubts, "ALL_ROUND_DEG", 0)
+def test_a_fork_that_is_seen_from_one_side_is_poor(seed):
+    return unless(forked(seed, lambda x, y, z: (x > 2) | (z < 0.05))["quality"] == "poor")
 
 
 def test_a_sliver_of_a_stem_is_a_candidate():
