@@ -33,6 +33,7 @@ COLUMNS = {
     "curve_rmse_cm": ("Curve, cm", "{:.1f}"),
     "volume_rrmse": ("Volume", "{:.0%}"),
     "crown_area_within_25": ("Crown areas within 25 %", "{:.0%}"),
+    "crown_base_within_2m": ("Crown bases within 2 m", "{:.0%}"),
     "dtm_rmse_cm": ("Terrain, cm", "{:.1f}"),
     "good_share": ("`good`", "{:.0%}"),
     "good_but_wrong": ("Of those, wrong", "{:.0%}"),

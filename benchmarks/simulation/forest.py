@@ -123,8 +123,9 @@ def _tree(scene: Scene, stand: Stand, rng, tree: int, xy, dbh: float, away: floa
     for low, high in itertools.pairwise(levels):
         radii = diameter(low) / 2, diameter(high) / 2
         scene.add_cone(centre(low), centre(high), *radii, STEM, tree, oval, turn, furrow)
+    crown_base = np.nan
     if top == height:
-        _crown(scene, rng, tree, species, height, dbh, centre, diameter)
+        crown_base = _crown(scene, rng, tree, species, height, dbh, centre, diameter)
 
     fine = np.linspace(0, top, 400)
     volume = sum(np.pi / 4 * diameter(h) ** 2 for h in (fine[1:] + fine[:-1]) / 2) * fine[1]
@@ -133,14 +134,18 @@ def _tree(scene: Scene, stand: Stand, rng, tree: int, xy, dbh: float, away: floa
     scene.trees.append(
         {"tree_id": tree, "x": x, "y": y, "z_ground": base[2], "dbh_cm": dbh * 100, "height_m": top}
         | {"lean_deg": np.degrees(np.arctan2(np.hypot(*rise[:2]), rise[2])), "volume_m3": volume}
+        | {"crown_base_m": crown_base}
     )
     for h in [0.65, 1.3, *np.arange(2, top)]:
         if diameter(h) >= 0.05:
             scene.curves.append((tree, h, *centre(h)[:2], diameter(h) * 100))
 
 
-def _crown(scene: Scene, rng, tree, species, height, dbh, centre, diameter) -> None:
-    """Pine: high crown over dead stubs. Spruce: skirts near the ground. Broadleaf: rising limbs."""
+def _crown(scene: Scene, rng, tree, species, height, dbh, centre, diameter) -> float:
+    """Pine: high crown over dead stubs. Spruce: skirts near the ground. Broadleaf: rising limbs.
+
+    Gives the height from which the living branches start.
+    """
     crown_base = height * rng.uniform(*[(0.5, 0.68), (0.04, 0.35), (0.35, 0.55)][species])
     reach = (0.6 + dbh * (5.5, 4.5, 8.0)[species]) * rng.uniform(0.8, 1.2)
     for h in rng.uniform(0.5, max(crown_base, 0.6), int(crown_base * (1.5, 12, 0.6)[species])):
@@ -158,6 +163,7 @@ def _crown(scene: Scene, rng, tree, species, height, dbh, centre, diameter) -> N
         leaves = centre(h) + along * limb + rng.normal(0, 0.04 + 0.07 * length, (count, 3))
         leaves = leaves[leaves[:, 2] <= centre(height)[2]]
         scene.add_leaves(leaves, (0.028, 0.03, 0.033)[species], FOLIAGE, tree)
+    return crown_base
 
 
 def _sapling(scene: Scene, rng, xy) -> None:

@@ -94,6 +94,9 @@ def score(plot: Path, trees: Path, curves: Path | None = None, dtm: Path | None 
     if "crown_area_m2" in found and "crown_area_m2" in true:
         off = np.abs(error("crown_area_m2")) / true["crown_area_m2"][j]
         result["crown_area_within_25"] = np.mean(off <= 0.25)
+    if "crown_base_m" in found and "crown_base_m" in true:
+        off = np.abs(error("crown_base_m"))[np.isfinite(true["crown_base_m"][j])]
+        result["crown_base_within_2m"] = np.mean(off <= 2)
     if curves:
         result |= _curve_errors(
             plot, curves, dict(zip(true["tree_id"][j], found["tree_id"][i], strict=True))
