@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Floats
 from ..model.cloud import Cloud
@@ -18,17 +19,21 @@ ON_COURSE_M = 0.1  # [physics] how far a stem strays from its course over that l
 AROUND_M = 1.0  # [design] beyond the bark, where other things show what the scanner saw
 ALL_ROUND_DEG = (150, 270)  # [physics] one scan sees up to 180°
 PLAIN_RATIO = 30  # [tuned] so many times fewer points above leave no doubt
+BESIDE_M = 5.0  # [design] stems this near stand in much the same view of the scanner
+HALF_SURE_SECTIONS = 10  # [design] five metres of one such stem
 
 
 class StemEnds(NamedTuple):
     """From 0 to 1 for each stem: how fully its points vanish, and how well the air is seen.
 
     A stem that is seen `all_round` near its end is seldom in every scanner's shadow just above.
+    It is `outlasted` if thinner stems beside it were measured higher up, where it would have been.
     """
 
     vanishing: Floats
     in_view: Floats
     all_round: Floats
+    outlasted: Floats
 
 
 def stem_ends(cloud: Cloud, traces: Sequence[Trace]) -> StemEnds:
@@ -46,4 +51,18 @@ def stem_ends(cloud: Cloud, traces: Sequence[Trace]) -> StemEnds:
     around = np.maximum(points(above_m, AROUND_M) - above, 0)
     vanishing = np.log((below + 1) / (above + 1)) / np.log(PLAIN_RATIO)
     all_round = np.interp([trace.arc_deg[-4:].max() for trace in traces], ALL_ROUND_DEG, (0, 1))
-    return StemEnds(np.clip(vanishing, 0, 1), around / (around + below + 1), all_round)
+    in_view = around / (around + below + 1)
+    return StemEnds(np.clip(vanishing, 0, 1), in_view, all_round, _outlasted(traces))
+
+
+def _outlasted(traces: Sequence[Trace]) -> Floats:
+    xyz = np.vstack([trace.xyz[trace.measured] for trace in traces])
+    diameter_cm = np.concatenate([trace.diameter_cm[trace.measured] for trace in traces])
+    beside = cKDTree(xyz[:, :2]).query_ball_point([t.xyz[-1, :2] for t in traces], BESIDE_M)
+    counts = np.array(
+        [
+            np.sum((xyz[rows, 2] > t.axes.z_m[-1] + 1) & (diameter_cm[rows] < t.diameter_cm[-2]))
+            for t, rows in zip(traces, beside, strict=True)
+        ]
+    )
+    return counts / (counts + HALF_SURE_SECTIONS)

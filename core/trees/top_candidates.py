@@ -74,7 +74,7 @@ def find_candidates(
                 "foreign_gaps": np.log1p(gaps[1]) * ~is_own * (rows >= 0),
             }
             | _crown_evidence(vegetation.top[own, 2], owners.cost[own], shares[own], last_z_m, z_m)
-            | _stem_evidence(trace, ends.vanishing[tree], ends.in_view[tree], all_round, z_m)
+            | _stem_evidence(trace, ends, tree, z_m)
         )
     voxel = np.concatenate(voxels)
     tree_of = np.repeat(np.arange(len(traces)), [*map(len, voxels)])
@@ -169,22 +169,24 @@ def _crown_evidence(
     }
 
 
-def _stem_evidence(
-    trace: Trace, vanishing: float, in_view: float, all_round: float, z_m: Floats
-) -> dict[str, Floats]:
+def _stem_evidence(trace: Trace, ends: StemEnds, tree: int, z_m: Floats) -> dict[str, Floats]:
     """How well each height suits the stem's last measured section."""
+    vanishing, all_round = ends.vanishing[tree], ends.all_round[tree]
     last = np.flatnonzero(trace.measured).max(initial=trace.breast)
     thick = min(trace.diameter_cm[last] / trace.dbh_cm, 1)
     rise_m = np.maximum(z_m - trace.axes.z_m[last], 0)
     stub = np.clip(1 - 100 * rise_m / (TIP_DIAMETERS * trace.diameter_cm[last]), 0, 1) * thick
     excess = np.log((rise_m + 2 * VOXEL_M) / (_tip_m(trace, last) + 2 * VOXEL_M))
+    untraced = np.log1p(np.maximum(z_m - trace.axes.z_m[-1], 0))
     return {
         "long_tip": np.log1p((np.maximum(excess, 0) / TIP_SPREAD) ** 2) * (1 - thick),
-        "untraced": np.log1p(np.maximum(z_m - trace.axes.z_m[-1], 0)) * all_round,
+        "untraced": untraced * all_round,
         "stub": stub,
         "one_sided_stub": stub * (1 - all_round),
         "vanishing_stub": stub * vanishing,
-        "stub_in_view": stub * vanishing * in_view,
+        "stub_in_view": stub * vanishing * ends.in_view[tree],
+        "outlasted_stub": stub * ends.outlasted[tree],
+        "outlasted_untraced": untraced * ends.outlasted[tree],
     }
 
 

@@ -67,6 +67,29 @@ def test_free_air_ends_a_tree_under_another(seed):
     return abs(wood.mapped().at((3, 4))["height_m"] - 13)
 
 
+@needs(whole_trees, "WEIGHTS", weights_without("outlasted"))
+def test_a_trunk_that_ends_beside_a_thinner_stem_in_view_is_broken_off(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(4, 4, 40, 28, seen=(0, 9), arc_deg=250, shape=butt_swell, per_m2=1200)
+    wood.stem(5, 4, 26, 26, seen=(0, 21), shape=butt_swell, per_m2=1000)
+    wood.crown(5, 4, 10, 26, 3, 3000)
+    tree = wood.mapped().at((4, 4))
+    return max(abs(tree["height_m"] - 9), tree["height_se_m"])
+
+
+@needs(top_choice, "with_stand_curve", lambda dbh_cm, own, stand: own, seed=1)
+def test_a_stand_of_short_trees_speaks_against_a_crown_far_above(seed):
+    wood = Wood(12, seed=seed)
+    for x, y in STAND[:4] + STAND[5:]:
+        wood.conifer(x, y, 30, 11)
+    wood.stem(6, 6, 30, 30, seen=(0, 3), arc_deg=180, shape=butt_swell)
+    wood.crown(6, 6, 3, 11, 1.2, 3000)
+    wood.ball(6.8, 6, 16, 1.2, 300)
+    wood.crown(6.9, 6, 12, 20, 1.3, 1500)
+    tree = wood.mapped().at((6, 6))
+    return max(abs(tree["height_m"] - 11), tree["height_se_m"])
+
+
 @needs(whole_trees, "spires", lambda *_: np.zeros(0, int))
 def test_a_young_fir_beside_a_pine_is_a_candidate(seed):
     wood = Wood(8, seed=seed)
