@@ -17,7 +17,13 @@ from .support.metric_frame import metric_frame
 from .support.parameters import tr
 from .support.plots_input import read_plots
 from .support.raster_input import raster_file
-from .support.reference import REFERENCE_HELP, declare_assessment, read_reference, set_numbers
+from .support.reference import (
+    REFERENCE_HELP,
+    declare_assessment,
+    read_reference,
+    refuse_same_layer,
+    set_numbers,
+)
 from .support.run import Run
 from .support.tree_lists import read_table, read_trees
 
@@ -29,6 +35,7 @@ class Accuracy(Algorithm):
     NAME = "accuracy"
     TITLE = "Assess accuracy"
     GROUP = Group.ASSESS
+    MANUAL_PAGE = "field-plots"
     TAGS = ("validate", "compare", "match", "completeness", "rmse", "field")
     HELP = (
         "Pairs the mapped stems with reference trees, one to one, and measures how many were "
@@ -55,6 +62,7 @@ class Accuracy(Algorithm):
         self.add_file_output("REPORT", "Accuracy report", "HTML files (*.html)", optional=True)
 
     def execute(self, run: Run) -> None:
+        refuse_same_layer(run, "INPUT")
         sources = {"Stem map": run.source("INPUT"), "Reference": run.source("REFERENCE")}
         frame = metric_frame(run, *sources.values())
         stems = read_trees(run, sources["Stem map"], frame)

@@ -12,7 +12,13 @@ from ..core.version import VERSION
 from .support.base import Algorithm, Group
 from .support.metric_frame import metric_frame
 from .support.moved_layer import TRANSFORM_FILTER, moved_features, write_moved
-from .support.reference import REFERENCE_HELP, REFERENCE_OPTIONS, read_reference, set_numbers
+from .support.reference import (
+    REFERENCE_HELP,
+    REFERENCE_OPTIONS,
+    read_reference,
+    refuse_same_layer,
+    set_numbers,
+)
 from .support.run import Run
 from .support.tree_lists import read_trees
 
@@ -30,6 +36,7 @@ class Align(Algorithm):
     NAME = "align"
     TITLE = "2 Align to reference trees"
     GROUP = Group.FIELD
+    MANUAL_PAGE = "field-plots"
     TAGS = ("georeference", "register", "rotate", "shift", "field")
     HELP = (
         "Finds the rotation and shift that lay a stem map on reference trees, from the pattern of "
@@ -51,6 +58,7 @@ class Align(Algorithm):
             self.add_number_output(key, label)
 
     def execute(self, run: Run) -> None:
+        refuse_same_layer(run, "INPUT")
         source, reference_source = run.source("INPUT"), run.source("REFERENCE")
         start, end = metric_frame(run, source), metric_frame(run, reference_source)
         stems, reference = read_trees(run, source, start), read_reference(run, end)

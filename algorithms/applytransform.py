@@ -38,6 +38,7 @@ class ApplyTransform(Algorithm):
     NAME = "applytransform"
     TITLE = "3 Apply a transform"
     GROUP = Group.FIELD
+    MANUAL_PAGE = "field-plots"
     TAGS = ("georeference", "rotate", "shift", "heading", "scanner")
     HELP = (
         "Moves a layer, rasters and a scan to map coordinates. Give the transform that Align to "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..core import methods
 from ..core.engine.results import made
 from ..core.errors import InputError
@@ -60,6 +62,7 @@ class DetectStems(ScanAlgorithm):
         progress = scan.progress.part(0.15, found_by)
         results = scan.work(detect_step, progress, terrain)
         stems = made(results.stems)
+        run.record = replace(run.record, last_id=len(stems))
         if inverted_path:
             inversion = Inversion.of(scan.cloud, run.settings, scan.progress.part(found_by, 0.5))
             write_with_heights(

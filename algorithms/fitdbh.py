@@ -34,9 +34,9 @@ class FitDbh(ScanAlgorithm):
     def execute(self, run: Run) -> None:
         scan = Scan(run)
         terrain = scan.terrain(scan.progress.part(0, 0.2))
-        given = GivenStems(run, scan.cloud, terrain)
+        given = GivenStems(run, scan.cloud, terrain, fields.DBH_FIELDS)
         results = scan.work(dbh_step, scan.progress.part(0.2, 1), terrain, given.stems)
         stems, outlines = made(results.stems), made(results.outlines)
-        given.write("OUTPUT", stems, fields.DBH_FIELDS)
+        given.write("OUTPUT", stems)
         run.write_layer("OUTLINES", outlines_layer(outlines, scan.frame))
         given.summarise(stems, fields.DBH)

@@ -18,6 +18,7 @@ class ImportField(Algorithm):
     NAME = "importfield"
     TITLE = "1 Import a field sheet"
     GROUP = Group.FIELD
+    MANUAL_PAGE = "field-sheets"
     TAGS = ("csv", "excel", "inventory", "azimuth", "distance", "reference")
     HELP = (
         "Turns a table of trees (CSV, TSV, TXT, XLSX or ODS) into points, from X and Y or from "

@@ -34,6 +34,7 @@ class InstallDependencies(Algorithm):
     NAME = "installdependencies"
     TITLE = "Install optional packages"
     GROUP = Group.TOOLS
+    MANUAL_PAGE = "troubleshooting"
     TAGS = ("dependencies", "pip", "laz", "e57", "set-up")
     HELP = (
         "Downloads the Python packages that you tick, with pip, into your QGIS profile. LAS files "

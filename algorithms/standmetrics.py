@@ -26,6 +26,7 @@ class StandMetrics(Algorithm):
     NAME = "standmetrics"
     TITLE = "Stand metrics"
     GROUP = Group.ASSESS
+    MANUAL_PAGE = "stand-metrics"
     TAGS = ("basal area", "volume", "dominant height", "Lorey", "occlusion", "plot")
     HELP = (
         "Gives each plot its stems, basal area and volume per hectare, its mean diameters and "

@@ -36,10 +36,10 @@ class StemCurves(ScanAlgorithm):
     def execute(self, run: Run) -> None:
         scan = Scan(run)
         terrain = scan.terrain(scan.progress.part(0, 0.2))
-        given = GivenStems(run, scan.cloud, terrain)
+        given = GivenStems(run, scan.cloud, terrain, fields.CURVE_FIELDS)
         results = scan.work(curve_step, scan.progress.part(0.2, 1), terrain, given.stems)
         stems, curves = made(results.stems), made(results.curves)
         scan.write_labelled(terrain, stems, results.traces)
-        given.write("OUTPUT", stems, fields.CURVE_FIELDS)
+        given.write("OUTPUT", stems)
         run.write_layer("CURVES", curves_layer(curves, scan.frame))
         given.summarise(stems, fields.VOLUME)

@@ -42,10 +42,10 @@ class TreeHeights(ScanAlgorithm):
     def execute(self, run: Run) -> None:
         scan = Scan(run)
         terrain = scan.terrain(scan.progress.part(0, 0.2))
-        given = GivenStems(run, scan.cloud, terrain)
+        given = GivenStems(run, scan.cloud, terrain, fields.HEIGHT_FIELDS)
         results = scan.work(height_step, scan.progress.part(0.2, 1), terrain, given.stems)
         stems, canopy = made(results.stems), made(results.canopy)
-        given.write("OUTPUT", stems, fields.HEIGHT_FIELDS)
+        given.write("OUTPUT", stems)
         run.write_layer("CROWNS", crowns_layer(canopy.crowns, scan.frame))
         run.write_layer("TOPS", tops_layer(stems, canopy, scan.frame))
         run.write_raster("DSM", elevation_raster(canopy.dsm, scan.frame), styles.SURFACE)

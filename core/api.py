@@ -33,6 +33,7 @@ from .progress import Progress
 from .read.plot_file import PlotFile, rings_in
 from .read.sources import chosen_scans
 from .report import write_map_report
+from .review.run_record import RunRecord
 from .version import provenance
 from .write.drafts import all_or_none
 from .write.folder import prepare_outputs
@@ -56,6 +57,7 @@ class MappedScan:
 
     stem_map: StemMap
     assessment: Assessment | None = None
+    given_crs: str | None = None
 
     def __repr__(self) -> str:
         return f"<MappedScan: {self.summary()}>"
@@ -128,7 +130,7 @@ class MappedScan:
             if cloud:
                 self._write_labelled(drafts.of(cloud), made_by, progress)
             if has_route():
-                write_geopackage(drafts.of(folder / "stemmap.gpkg"), tables, made_by)
+                write_geopackage(drafts.of(folder / "stemmap.gpkg"), tables, self._record.text)
                 write_geotiff(drafts.of(folder / "dtm.tif"), self.dtm, made_by)
                 write_geotiff(drafts.of(folder / "chm.tif"), self.chm, made_by)
             for layer in tables:
@@ -149,6 +151,12 @@ class MappedScan:
             ground_m=ground_layer_m(stem_map.settings),
         )
         write_labelled(path, stem_map.sources, self._frame, label, made_by, progress)
+
+    @property
+    def _record(self) -> RunRecord:
+        stem_map = self.stem_map
+        last_id = int(stem_map.unclipped.tree_id.max(initial=0))
+        return RunRecord(stem_map.settings.values, stem_map.sources, self.given_crs, last_id)
 
     @property
     def _frame(self) -> Frame:
@@ -189,7 +197,7 @@ def map_stems(
     if trees is not None:
         done = progress.part(1, 1)
         assessment = accuracy.assess(stem_map.unclipped, trees, frame, settings, done, within)
-    return MappedScan(stem_map, assessment)
+    return MappedScan(stem_map, assessment, frame.crs_wkt if crs else None)
 
 
 def settings_for(options: Mapping[str, Any], assessing: bool = False) -> Settings:

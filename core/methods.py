@@ -9,6 +9,7 @@ from .model.canopy import Canopy
 from .model.cloud import Cloud
 from .model.curves import Curves
 from .model.grid import Grid
+from .model.hand_values import with_hand_volumes
 from .model.polygons import Polygons
 from .model.stems import Stems
 from .options import BREAST_HEIGHT, GROUND_SIDE, MIN_DBH, Settings, Stage
@@ -143,8 +144,10 @@ def fit_dbh(
 def measure_curves(
     scene: Scene, stems: Stems, settings: Settings, progress: Progress
 ) -> tuple[Stems, Curves]:
-    """The stems with their volume, and their sections."""
-    return CURVE.method(settings).run(scene, stems, settings, progress)
+    """The stems with their volume, which follows their hand values, and their sections."""
+    method = CURVE.method(settings)
+    stems, curves = method.run(scene, stems, settings, progress)
+    return with_hand_volumes(stems, follows_height=method.needs_trees), curves
 
 
 def measure_heights(

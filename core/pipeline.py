@@ -21,8 +21,8 @@ from .model.frame import Frame
 from .model.grid import Grid
 from .model.plots import Plot, plot_ids
 from .model.polygons import Polygons
-from .model.stems import Stems
-from .options import MIN_DBH, Option, Settings, Stage
+from .model.stems import Stems, are_beside
+from .options import BREAST_HEIGHT, MIN_DBH, Option, Settings, Stage
 from .papers.presets import PRESET, with_preset
 from .progress import Progress
 from .stages.detect.candidates import candidates
@@ -51,7 +51,7 @@ OPTIONS: tuple[Option[Any], ...] = tuple(
 class StemMap:
     """Everything that one run measured, in the local frame `cloud.frame`.
 
-    Of a tiled area, `cloud` is an overview, in full detail only around the most doubtful stems.
+    Of a tiled area, `cloud` is only an overview, and `area` gives the detail.
     `unclipped` also has the stems outside the plots, which may be the match of a tree within.
     `traces` has the fitted stems by `tree_id`, where a default method has traced them.
     `candidates` may be trees, but are not in the map.
@@ -69,6 +69,8 @@ class StemMap:
     unclipped: Stems
     traces: Mapping[int, Trace]
     candidates: Stems
+    area: Area
+    plots: Sequence[Plot]
 
 
 def settings_used(settings: Settings) -> Settings:
@@ -98,20 +100,22 @@ def map_area(
     plots: Sequence[Plot] = (),
     sources: Sequence[str | Path] = (),
     workers: Workers | None = None,
+    listed: Stems | None = None,
 ) -> StemMap:
-    """Map an area. With `plots`, only the stems within them are kept, each with its `plot_id`."""
+    """Map an area. With `plots`, only the stems within them are kept, each with its `plot_id`.
+
+    `listed` stems take the place of detection, and all of them are kept.
+    """
     settings = with_preset(settings, STAGES, progress)
-    results = area.run(map_step, Results(), settings, progress, workers)
+    results = area.run(map_step, Results(stems=listed), settings, progress, workers)
     unclipped = made(results.stems)
     if plots:
-        results = _within(results, plots, area.cloud.frame, progress)
+        results = _within(results, plots, area.cloud.frame, progress, listed is not None)
     stems = made(results.stems)
-    shown = stems.select(stems.most_doubtful())
-    reach_m = 0.6 + np.nan_to_num(shown.column("dbh_cm")) / 80
     return StemMap(
-        cloud=area.detailed(shown.xyz[:, :2], reach_m),
+        cloud=area.cloud,
         terrain=made(results.terrain),
-        stems=stems,
+        stems=named_after(stems, sources),
         outlines=made(results.outlines),
         curves=made(results.curves),
         canopy=made(results.canopy),
@@ -121,10 +125,21 @@ def map_area(
         unclipped=unclipped,
         traces=results.traces,
         candidates=results.candidates or Stems(np.zeros(0, np.int64), np.zeros((0, 3))),
+        area=area,
+        plots=plots,
     )
 
 
-def _within(results: Results, plots: Sequence[Plot], frame: Frame, progress: Progress) -> Results:
+def named_after(stems: Stems, sources: Sequence[str | Path]) -> Stems:
+    """With their `scan_file`."""
+    names = [Path(source).absolute().name for source in sources]
+    name = f"{names[0]} and {len(names) - 1} more" if len(names) > 1 else "".join(names)
+    return stems.with_values(scan_file=np.full(len(stems), name or None, object))
+
+
+def _within(
+    results: Results, plots: Sequence[Plot], frame: Frame, progress: Progress, keeps_all: bool
+) -> Results:
     stems = made(results.stems)
     ids = plot_ids(plots, frame.to_map(stems.xyz[:, :2]))
     inside = np.array([plot_id is not None for plot_id in ids], bool)
@@ -134,7 +149,9 @@ def _within(results: Results, plots: Sequence[Plot], frame: Frame, progress: Pro
     if others := results.candidates:
         in_plots = plot_ids(plots, frame.to_map(others.xyz[:, :2])).astype(bool)
         results = replace(results, candidates=others.select(in_plots))
-    return of_trees(replace(results, stems=stems), inside, stems.tree_id[inside])
+    return of_trees(
+        replace(results, stems=stems), inside | keeps_all, stems.tree_id[inside | keeps_all]
+    )
 
 
 def ground_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
@@ -174,19 +191,26 @@ def height_step(cloud: Cloud, given: Results, settings: Settings, progress: Prog
 
 
 def map_step(cloud: Cloud, given: Results, settings: Settings, progress: Progress) -> Results:
-    """Gives everything."""
-    terrain = methods.model_ground(cloud, settings, progress.part(0, 0.1))
+    """Gives everything. Stems that are given are measured, however thin, and no others."""
+    terrain = given.terrain or methods.model_ground(cloud, settings, progress.part(0, 0.1))
     given = replace(given, terrain=terrain)
     traced, progress = _traced(cloud, given, STAGES, settings, progress.part(0.1, 1))
-    stems = methods.detect_stems(traced, settings, progress.part(0, 0.3))
+    if given.stems is None:
+        stems = methods.detect_stems(traced, settings, progress.part(0, 0.3))
+    else:
+        stems = given.stems.over(terrain, settings[BREAST_HEIGHT])
     scene = _matched(traced, stems, DETECTION, settings, progress.hidden())
     scene = _matched(scene, stems, DIAMETER, settings, progress.hidden())
     stems, outlines = methods.fit_dbh(scene, stems, settings, progress.part(0.3, 0.4))
-    stems = stems.select(~(stems.column("dbh_cm") < settings[MIN_DBH]))
+    if given.stems is None:
+        stems = stems.select(~(stems.column("dbh_cm") < settings[MIN_DBH]))
     scene = _matched(scene, stems, CURVE, settings, progress.part(0.4, 0.7))
     stems, curves = methods.measure_curves(scene, stems, settings, progress.part(0.7, 0.8))
     scene = _matched(scene, stems, HEIGHT, settings, progress.hidden())
     stems, canopy = methods.measure_heights(scene, stems, settings, progress.part(0.8, 1))
+    others = candidates(scene, settings) if DETECTION.method(settings).needs_tracing else None
+    if others is not None and given.stems is not None:
+        others = others.select(~are_beside(others, given.stems) & ~are_beside(others, stems))
     return Results(
         terrain=terrain,
         stems=stems,
@@ -195,9 +219,7 @@ def map_step(cloud: Cloud, given: Results, settings: Settings, progress: Progres
         canopy=canopy,
         tracing=traced.tracing,
         traces=scene.traces_of(stems),
-        candidates=candidates(scene, settings)
-        if DETECTION.method(settings).needs_tracing
-        else None,
+        candidates=others,
     )
 
 
@@ -234,9 +256,11 @@ def _matched(
         tracing, trace_of_tree = match_stems(cloud, terrain, scene.traced, stems, progress.hidden())
         scene = replace(scene, tracing=tracing, trace_of_tree=trace_of_tree)
     if method.needs_trees and scene.whole_trees is None:
-        scene = replace(
-            scene, whole_trees=grow_trees(cloud, terrain, scene.traced.traces, progress)
-        )
+        traces, of_row = scene.traced.traces, scene.trace_of_row(stems)
+        hand_height_m = np.full(len(traces), np.nan)
+        hand_height_m[of_row[of_row >= 0]] = stems.column("height_manual_m")[of_row >= 0]
+        grown = grow_trees(cloud, terrain, traces, hand_height_m, progress)
+        scene = replace(scene, whole_trees=grown)
     return scene
 
 

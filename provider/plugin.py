@@ -1,4 +1,4 @@
-"""The plugin class, which adds the provider to Processing."""
+"""The plugin class, which adds the provider to Processing, and the inspector to the desktop."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ class StemMapPlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
         self._provider: Any = None
+        self.menu: Any = None
         self._translator = QTranslator()
         self._import_paths: set[str] = set()
 
@@ -51,8 +52,15 @@ class StemMapPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self._provider is not None and self._iface is not None:
+            from ..gui.menu import Menu
+
+            self.menu = Menu(self._iface)
 
     def unload(self) -> None:
+        if self.menu is not None:
+            self.menu.remove()
+            self.menu = None
         if self._provider is not None:
             from ..core.engine.scan_cache import forget
 

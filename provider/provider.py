@@ -10,6 +10,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
 from ..algorithms.support.base import ICONS, Algorithm, Group
+from ..algorithms.support.manual import manual_url
 from ..core.version import VERSION
 
 MODELS = Path(__file__).with_name("models")
@@ -38,6 +39,8 @@ class StemMapProvider(QgsProcessingProvider):
             for path in sorted(MODELS.glob("*.model3")):
                 model = QgsProcessingModelAlgorithm()
                 if model.fromFile(str(path)):
+                    page = "field-plots" if path.stem == "field_plot" else "first-stem-map"
+                    model.setHelpContent(model.helpContent() | {"HELP_URL": manual_url(page)})
                     self.addAlgorithm(model)
 
     def id(self) -> str:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 
+from build_manual import manual_files
+
 ROOT = Path(__file__).resolve().parents[1]
 FILES = (".bandit", "metadata.txt", "LICENSE", "README.md", "__init__.py", "__main__.py", "cli.py")
-FOLDERS = ("algorithms", "core", "icons", "provider")
+FOLDERS = ("algorithms", "core", "gui", "icons", "provider")
 
 
 def plugin_files() -> Iterator[tuple[Path, str]]:
@@ -36,10 +38,11 @@ def build_zip(path: Path) -> Path:
     """Write the zip. The same sources give the same bytes."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(path, "w") as archive:
-        for source, name in [*plugin_files(), *laspy_files()]:
+        files = {name: source.read_bytes() for source, name in [*plugin_files(), *laspy_files()]}
+        for name, content in (files | manual_files(ROOT)).items():
             entry = zipfile.ZipInfo(f"stemmap/{name}")
             entry.external_attr = 0o100644 << 16
-            archive.writestr(entry, source.read_bytes(), zipfile.ZIP_DEFLATED)
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
     return path
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import Enum
 from pathlib import Path
 from typing import Any, ClassVar
@@ -25,6 +25,7 @@ from ...core.progress import Progress
 from ...core.write.drafts import all_or_none
 from .features import lasting_crss
 from .loading import Conclusion
+from .manual import manual_url
 from .parameters import ADVANCED, SOURCE_TYPES, GeoTiffDestination, option_parameter, tr
 from .run import Run
 
@@ -49,6 +50,11 @@ class Algorithm(QgsProcessingAlgorithm):
     GROUP: ClassVar[Group]
     HELP: ClassVar[str]  # paragraphs of plain text: what goes in, what comes out, what to check
     TAGS: ClassVar[tuple[str, ...]] = ()
+    MANUAL_PAGE: ClassVar[str] = "algorithms"  # of docs/, which Help opens
+    TAKES_STORED_SETTINGS: ClassVar[bool] = False  # those of STEMS, where the user chose none
+    REPLACED_INPUTS: ClassVar[Mapping[str, str]] = {}  # each with the output that may take its file
+    FOLDER_FILES: ClassVar[Mapping[str, tuple[str, str | None]]] = {}  # see `output_folder`
+    FOLDER_EXTRAS: ClassVar[tuple[str, ...]] = ()  # of those, written only if they are asked for
 
     def __init__(self) -> None:
         super().__init__()
@@ -152,6 +158,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 run = Run(self, parameters, context, progress, drafts)
                 self.execute(run)
                 progress.check()
+                run.outputs.copy_to_folder()
                 run.outputs.fill_sinks()
         except StemMapError as error:
             # A cancelled run ends here too, so that a model doesn't go on without its outputs.
@@ -188,6 +195,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return tr(self.HELP)
+
+    def helpUrl(self) -> str:
+        return manual_url(self.MANUAL_PAGE, self.NAME)
 
     def tags(self) -> list[str]:
         return ["forest", "tree", "lidar", "tls", *map(tr, self.TAGS)]

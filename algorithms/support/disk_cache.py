@@ -1,4 +1,4 @@
-"""Where the stages hand a scan on when each is a call of qgis_process."""
+"""The profile's caches: for stages that are each a call of qgis_process, and for the inspector."""
 
 from __future__ import annotations
 
@@ -17,3 +17,8 @@ def profile_cache() -> DiskCache:
 def needed_disk_cache() -> DiskCache | None:
     """None where QGIS runs on, and so keeps the scan in memory."""
     return profile_cache() if QgsApplication.platform() == "qgis_process" else None
+
+
+def inspections_folder() -> Path:
+    """Where the tree inspector finds the scans that were mapped."""
+    return Path(QgsApplication.qgisSettingsDirPath(), "cache", "stemmap", "inspector")

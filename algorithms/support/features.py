@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
@@ -21,7 +22,7 @@ from qgis.core import (
     QgsProcessingFeatureSource,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QMetaType, QVariant
+from qgis.PyQt.QtCore import QDate, QDateTime, QMetaType, Qt, QTime, QVariant
 
 from ...core.errors import InputError
 from ...core.model.fields import Field
@@ -75,6 +76,37 @@ def layer_features(
         feature.setGeometry(geometry)
         rows.append(feature)
     return Features(fields, WKB_TYPES[layer.geometry], layer.crs_wkt, rows)
+
+
+def with_columns(shapes: Features, columns: Sequence[tuple[QgsField, Sequence[Any]]]) -> Features:
+    """The same geometries, with these fields and their values."""
+    fields = QgsFields()
+    for field, _ in columns:
+        fields.append(field)
+    for row, feature in enumerate(shapes.rows):
+        feature.setFields(fields)
+        feature.setAttributes([values[row] for _, values in columns])
+    return replace(shapes, fields=fields)
+
+
+def points_layer(name: str, features: Features) -> Layer:
+    """Points in the core's form. What is neither a number nor text becomes text."""
+    declared, columns = [], {}
+    for index, field in enumerate(features.fields):
+        cells = [plain(row.attributes()[index]) for row in features.rows]
+        kinds = {type(cell) for cell in cells if cell is not None}
+        kind = int if kinds <= {int, bool} else float if kinds <= {int, float} else str
+        declared.append(Field(field.name(), kind, field.name()))
+        columns[field.name()] = [*map(_as_text, cells)] if kind is str else cells
+    points = [next(iter(row.geometry().vertices()), None) for row in features.rows]
+    xyz = np.array([(p.x(), p.y(), p.z()) if p else [math.nan] * 3 for p in points]).reshape(-1, 3)
+    return Layer(name, Geometry.POINT_Z, tuple(declared), columns, xyz, features.crs_wkt)
+
+
+def _as_text(value: Any) -> str | None:
+    if isinstance(value, QDate | QTime | QDateTime):
+        return str(value.toString(Qt.DateFormat.ISODate))
+    return None if value is None else str(value)
 
 
 def on_shapes_of(source: Any, table: Layer, context: Any) -> Features:

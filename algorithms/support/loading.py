@@ -1,24 +1,43 @@
-"""Style the layers that QGIS loads after a run, and stack them so that none hides the stems."""
+"""Style the layers that QGIS loads after a run, and give them their place in the project."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, field
 from typing import Any
 
 from qgis.core import (
-    QgsLayerTreeLayer,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
+    QgsVectorLayer,
 )
 from qgis.PyQt import sip
 from qgis.PyQt.QtXml import QDomDocument
 
-from ...core.styles import Style
+from ...core.styles import TREES_LEVEL, Style
+from .layer_tree import LEVEL, group_for, stack
+from .local_crs import give_true_scale
 from .places import layer_place
+from .stored_run import store_description
 
-LEVEL = "stemmap/level"
+INPUTS = "stemmap/inputs"
 # QGIS owns a post-processor, but forgets its Python half unless that is referred to.
 _waiting: list[Styler] = []
+
+
+@dataclass
+class Arrival:
+    """What a run's layers share as they are loaded.
+
+    Those of a scan go in a group of its name. `inputs` are what measuring again should be given.
+    """
+
+    scan_name: str = ""
+    levels: set[int] = field(default_factory=set)
+    description: str = ""
+    is_named_by_file: bool = True
+    inputs: dict[str, str] = field(default_factory=dict)
+    group: Any = None
 
 
 @dataclass
@@ -38,11 +57,13 @@ class Conclusion:
                 feedback.pushWarning(warning)
 
 
-def style_on_load(context: Any, result: str, style: Style, conclusion: Conclusion) -> None:
+def style_on_load(
+    context: Any, result: str, style: Style, conclusion: Conclusion, arrival: Arrival
+) -> None:
     """Have a result styled, if the user chose to load it."""
     if context.willLoadLayerOnCompletion(result):
         details = context.layerToLoadOnCompletionDetails(result)
-        styler = Styler(style, details.project, conclusion)
+        styler = Styler(style, details.project, conclusion, arrival)
         _waiting[:] = [*(each for each in _waiting if not sip.isdeleted(each)), styler]
         details.setPostProcessor(styler)
 
@@ -50,23 +71,36 @@ def style_on_load(context: Any, result: str, style: Style, conclusion: Conclusio
 class Styler(QgsProcessingLayerPostProcessorInterface):
     """Runs on the main thread, once the layer is in the project."""
 
-    def __init__(self, style: Style, project: Any, conclusion: Conclusion) -> None:
+    def __init__(
+        self, style: Style, project: Any, conclusion: Conclusion, arrival: Arrival
+    ) -> None:
         super().__init__()
-        self._style, self._project, self._conclusion = style, project, conclusion
+        self._style, self._project = style, project
+        self._conclusion, self._arrival = conclusion, arrival
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        style, arrival = self._style, self._arrival
         self._conclusion.repeat(feedback)
         document = QDomDocument()
-        document.setContent(self._style.text)
+        document.setContent(style.text)
         layer.importNamedStyle(document)
-        layer.setCustomProperty(LEVEL, self._style.level)
+        layer.setCustomProperty(LEVEL, style.level)
+        if isinstance(layer, QgsVectorLayer):
+            store_description(layer, arrival.description)
+        if style.level == TREES_LEVEL:
+            layer.setCustomProperty(INPUTS, json.dumps(arrival.inputs))
         layer.triggerRepaint()
-        _name_after_file(layer)
+        if arrival.is_named_by_file:
+            _name_after_file(layer)
         node = self._project.layerTreeRoot().findLayer(layer.id()) if self._project else None
-        if node is not None:
-            node.setItemVisibilityChecked(self._style.shown)
-            node.setExpanded(self._style.has_legend)
-            _restack(node, self._style.level)
+        if node is None:
+            return
+        node.setItemVisibilityChecked(style.shown)
+        node.setExpanded(style.has_legend)
+        if arrival.scan_name and arrival.group is None:
+            arrival.group = group_for(node, arrival.scan_name, arrival.levels)
+        stack(node, style.level, node.parent() if arrival.group is None else arrival.group)
+        give_true_scale(self._project, layer)
 
 
 def _name_after_file(layer: Any) -> None:
@@ -76,22 +110,3 @@ def _name_after_file(layer: Any) -> None:
         own = place.table or place.path.stem
         if own.lower() != layer.name().lower():
             layer.setName(f"{layer.name()} ({own})")
-
-
-def _restack(node: Any, level: int) -> None:
-    """Move a node to below StemMap's layers of a higher level, and above the rest of them."""
-    group = node.parent()
-    siblings = group.children()
-    levels = {
-        row: int(each.layer().customProperty(LEVEL))
-        for row, each in enumerate(siblings)
-        if isinstance(each, QgsLayerTreeLayer)
-        and each is not node
-        and each.layer() is not None
-        and each.layer().customProperty(LEVEL) is not None
-    }
-    if levels:
-        row = min((row for row in levels if levels[row] <= level), default=max(levels) + 1)
-        # The copy goes in first: QGIS drops a layer that has no node left.
-        group.insertChildNode(row, node.clone())
-        group.removeChildNode(node)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
-    QgsProperty,
     QgsWkbTypes,
 )
 
@@ -23,10 +23,12 @@ from ...core.system.databases import is_geopackage
 from ...core.write.drafts import Drafts
 from ...core.write.faults import faults_named
 from ...core.write.geotiff import check_geotiff_name
+from . import output_folder
 from .features import Features, qgs_crs
-from .loading import Conclusion, style_on_load
+from .loading import Arrival, Conclusion, style_on_load
 from .open_layers import OpenLayers
 from .places import Place, destination_place
+from .stored_run import store_description
 from .vector_file import check_vector_name, write_vector_file
 
 
@@ -38,19 +40,47 @@ class Outputs:
     ) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
         self._drafts = drafts
+        self._copies = output_folder.sent_to_folder(algorithm, parameters, context)
         # Asked for once: a temporary name differs every time.
         self.destinations: dict[str, str] = {
             definition.name(): self._destination(definition)
             for definition in algorithm.destinationParameterDefinitions()
         }
-        places = filter(None, map(self._draftable_place, self.destinations))
-        self.open_layers = OpenLayers(context.project(), [*places])
+        self.folder = self.destinations.pop(output_folder.KEY, "")
+        for key, copy in [*self._copies.items()]:
+            if (own := self._draftable_place(key)) and own.as_written().overlaps(copy):
+                del self._copies[key]
+        places = [*filter(None, map(self._draftable_place, self.destinations))]
+        self.open_layers = OpenLayers(context.project(), [*places, *self._copies.values()])
+        self.arrival = Arrival()
         drafts.around_placing = self.open_layers.while_closed
-        self._results: dict[str, str] = {}
+        self._results: dict[str, str] = {output_folder.KEY: self.folder} if self.folder else {}
         self._styles: dict[str, Style] = {}
         self._files: dict[str, Path] = {}
         self._vector_files: list[str] = []
         self._for_sinks: dict[str, Features] = {}
+        self._description = ""
+
+    def places(self) -> list[Place]:
+        """All that the run writes on disk."""
+        return [
+            place for key in {**self.destinations, **self._copies} for place in self.places_of(key)
+        ]
+
+    def places_of(self, key: str) -> list[Place]:
+        """An output's own, and that of its copy in the folder."""
+        own = destination_place(self.destinations.get(key, ""))
+        return [*filter(None, [own, self._copies.get(key)])]
+
+    def is_loaded(self, key: str) -> bool:
+        """Whether an output is to be shown in the project."""
+        place = self._draftable_place(key)
+        is_shown = place is not None and self.open_layers.shows(place)
+        return is_shown or self._definition(key).destinationProject is not None
+
+    def draft_in_folder(self, key: str) -> Path:
+        """Where to write a file that only the folder has."""
+        return self._drafts.of(self._copies[key].path)
 
     def draft(self, key: str, style: Style | None = None) -> Path:
         """Where to write a file or a raster."""
@@ -70,20 +100,28 @@ class Outputs:
             kind == QgsWkbTypes.GeometryType.PointGeometry,
             {field.name(): field.alias() for field in features.fields},
         )
-        self._styles[key] = style
+        self._styles[key], self._description = style, provenance
+        encoding = self._definition(key).createOptions.get("fileEncoding")
         place = self._draftable_place(key)
+        for each in filter(None, [place, self._copies.get(key)]):
+            draft, table = self._drafts.of(each.path), each.table or each.path.stem
+            write_vector_file(draft, table, features, provenance, encoding, progress)
+            if is_geopackage(draft) and kind != QgsWkbTypes.GeometryType.NullGeometry:
+                with faults_named(draft):
+                    store_style(draft, table, style.text)
         if place is None:
             self._for_sinks[key] = features
             return
-        draft, table = self._drafts.of(place.path), place.table or place.path.stem
-        encoding = self._definition(key).createOptions.get("fileEncoding")
-        write_vector_file(draft, table, features, provenance, encoding, progress)
-        if is_geopackage(draft) and kind != QgsWkbTypes.GeometryType.NullGeometry:
-            with faults_named(draft):
-                store_style(draft, table, style.text)
+        table = place.table or place.path.stem
         is_one_of_many = place.table or is_geopackage(place.path)
         self._results[key] = str(place.path) + (f"|layername={table}" if is_one_of_many else "")
         self._vector_files.append(key)
+
+    def copy_to_folder(self) -> None:
+        """The files and rasters that the user has given names of their own."""
+        for key in self._files.keys() & self._copies.keys():
+            with faults_named(self._copies[key].path):
+                shutil.copyfile(self._files[key], self.draft_in_folder(key))
 
     def fill_sinks(self) -> None:
         """Write what can't be drafted: temporary layers, databases, and rows to append."""
@@ -102,6 +140,7 @@ class Outputs:
             temporary = self._context.temporaryLayerStore().mapLayer(self._results[key])
             if temporary is not None and not self._definition(key).useRemapping():
                 temporary.setCrs(crs)  # QGIS 3.22 gives a layer with no CRS one in degrees
+                store_description(temporary, self._description)
                 for index, field in enumerate(features.fields):
                     temporary.setFieldAlias(index, field.alias())
 
@@ -133,9 +172,11 @@ class Outputs:
                     QgsProcessingUtils.LayerHint.Vector,
                 )
                 self._context.addLayerToLoadOnCompletion(self._results[key], details)
+        self.arrival.levels = {style.level for style in self._styles.values()}
+        self.arrival.description, self.arrival.is_named_by_file = self._description, not self.folder
         for key, style in self._styles.items():
             if not self._definition(key).useRemapping():  # the user's layer keeps its own look
-                style_on_load(self._context, self._results[key], style, conclusion)
+                style_on_load(self._context, self._results[key], style, conclusion, self.arrival)
         return self._results
 
     def _definition(self, key: str) -> Any:
@@ -144,7 +185,7 @@ class Outputs:
         return value if is_definition else QgsProcessingOutputLayerDefinition()
 
     def _draftable_place(self, key: str) -> Place | None:
-        place = destination_place(self.destinations[key])
+        place = destination_place(self.destinations.get(key, ""))
         if place is None or self._definition(key).useRemapping():
             return None
         is_database = self.destinations[key].startswith("ogr:")
@@ -154,6 +195,8 @@ class Outputs:
         key = definition.name()
         if definition.type() == "sink":
             return self._sink_destination(definition)
+        if key == output_folder.KEY:
+            return output_folder.destination_text(self._parameters.get(key), self._context)
         if definition.type() != "rasterDestination":
             return str(self._algorithm.parameterAsFileOutput(self._parameters, key, self._context))
         path = self._algorithm.parameterAsOutputLayer(self._parameters, key, self._context)
@@ -163,12 +206,9 @@ class Outputs:
 
     def _sink_destination(self, definition: Any) -> str:
         # parameterAsOutputLayer would have the layer loaded twice.
-        value = self._parameters.get(definition.name())
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = value.sink
-        if isinstance(value, QgsProperty):
-            value = value.valueAsString(self._context.expressionContext())[0]
-        destination = str(value or "")
+        destination = output_folder.destination_text(
+            self._parameters.get(definition.name()), self._context
+        )
         if destination == "TEMPORARY_OUTPUT":
             return "memory:"
         # A layer's source, as scripts and Append to Layer give it.

@@ -21,6 +21,11 @@ class Place:
     path: Path
     table: str | None = None
 
+    @property
+    def source(self) -> str:
+        """As a layer names it."""
+        return str(self.path) + (f"|layername={self.table}" if self.table else "")
+
     def overlaps(self, other: Place) -> bool:
         """Whether writing one would destroy the other."""
         apart = self.table and other.table and self.table.lower() != other.table.lower()

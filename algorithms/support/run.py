@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...core.errors import InputError
 from ...core.model.layers import Layer, Raster
 from ...core.options import Settings
 from ...core.progress import Progress
+from ...core.review.run_record import RunRecord
 from ...core.styles import Style
 from ...core.version import provenance
 from ...core.write.drafts import Drafts
@@ -23,8 +25,9 @@ from ...core.write.geotiff import write_geotiff
 from .features import Features, crs_wkt, layer_features, plain
 from .outputs import Outputs
 from .parameters import option_value
-from .places import Place, check_places, destination_place, layer_place
+from .places import Place, check_places, layer_place
 from .scan_input import scan_input
+from .stored_run import stored_record, stored_settings, warn_of_other_heights
 
 
 class Run:
@@ -42,16 +45,17 @@ class Run:
         self.parameters = dict(parameters)
         self.context = context
         self.progress = progress
-        given = {
-            option.name: option_value(algorithm, key, self.parameters, context)
-            for key, option in algorithm.options.items()
-        }
-        self.settings = Settings(algorithm.options.values(), given)
+        has_stems = algorithm.parameterDefinition("STEMS") and self.given("STEMS")
+        self.stems_layer = self.layer("STEMS") if has_stems else None
+        earlier = stored_record(self.stems_layer) or RunRecord()
+        self.settings = self._settings(earlier)
+        warn_of_other_heights(earlier, self.settings.values, progress)
         self.provenance = provenance(self.settings.values)
+        # What the vector outputs remember. A scan adds to it.
+        self.record = replace(earlier, settings={**earlier.settings, **self.settings.values})
         self.results: dict[str, Any] = {}
         self.outputs = Outputs(algorithm, self.parameters, context, drafts)
-        outputs = [*filter(None, map(destination_place, self.outputs.destinations.values()))]
-        inputs = [*filter(None, self._input_places())]
+        outputs, inputs = self.outputs.places(), [*filter(None, self._input_places())]
         self.outputs.open_layers.while_closed(lambda: check_places(outputs, inputs, progress))
         self.progress.update(0)
 
@@ -113,12 +117,36 @@ class Run:
     def write_features(self, key: str, features: Features) -> None:
         """Write a vector output that has the user's own geometry, if it is wanted."""
         if self.wants(key):
-            self.outputs.write_features(key, features, self.provenance, self.progress)
+            self.outputs.write_features(key, features, self.record.text, self.progress)
+
+    def replaces(self, key: str) -> bool:
+        """Whether an input is read whole, and then replaced by its own new version.
+
+        Of a selection or a filtered layer, the other rows would be lost.
+        """
+        output = self.algorithm.REPLACED_INPUTS.get(key)
+        layer = self.layer(key) if output and self.given(key) else None
+        if not output or layer is None or layer.subsetString() or not (place := layer_place(layer)):
+            return False
+        is_whole = self.source(key).featureCount() == layer.featureCount()
+        own = (each.as_written() for each in self.outputs.places_of(output))
+        return is_whole and any(map(place.overlaps, own))
+
+    def _settings(self, earlier: RunRecord) -> Settings:
+        options = self.algorithm.options
+        given = {
+            option.name: option_value(self.algorithm, key, self.parameters, self.context)
+            for key, option in options.items()
+        }
+        if self.algorithm.TAKES_STORED_SETTINGS:
+            stated = {option.name for key, option in options.items() if self.given(key)}
+            given |= stored_settings(earlier, [*options.values()], given, stated, self.progress)
+        return Settings(options.values(), given)
 
     def _input_places(self) -> Iterator[Place | None]:
         for definition in self.algorithm.parameterDefinitions():
             key, kind = definition.name(), definition.type()
-            if not self.given(key):
+            if not self.given(key) or self.replaces(key):
                 continue
             if kind == "pointcloud":
                 yield Place(scan_input(definition, self.parameters, self.context).path)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 from ...core import methods
@@ -13,7 +14,7 @@ from ...core.model.canopy import Canopy
 from ...core.model.grid import Grid
 from ...core.model.stems import Stems
 from ...core.options import Settings
-from ...core.pipeline import ground_step
+from ...core.pipeline import ground_step, named_after
 from ...core.progress import Progress
 from ...core.read.raster import read_terrain
 from ...core.tracing.trace import Trace
@@ -23,6 +24,7 @@ from .disk_cache import needed_disk_cache
 from .raster_input import raster_file
 from .run import Run
 from .scan_input import ScanInput, scan_input
+from .stored_run import StoredCrs
 
 
 class Scan:
@@ -37,9 +39,13 @@ class Scan:
             check_cloud_name(self._labelled)
         measuring = run.progress.part(0, 0.6 if self._labelled else 0.98)
         self._disk_cache = needed_disk_cache()
+        paths = [self.input.path]
+        crs = run.crs() or self.input.crs_wkt or StoredCrs.of(run.stems_layer).for_scans(paths)
+        run.record = replace(run.record, scans=paths, crs=crs)
+        run.outputs.arrival.scan_name = self.input.name
         self._reading = read_or_recall(
-            [self.input.path],
-            run.crs() or self.input.crs_wkt,
+            paths,
+            crs,
             run.settings,
             measuring.part(0, 0.3),
             self._disk_cache,
@@ -59,6 +65,8 @@ class Scan:
     ) -> Results:
         """Run a stage with the run's settings, in tiles if the scan needs them."""
         results = self._reading.run(step, Results(terrain, stems), self._run.settings, progress)
+        if results.stems is not None:
+            results = replace(results, stems=named_after(results.stems, [self.input.path]))
         if self._disk_cache and self._run.algorithm.HAS_NEXT_STAGE:
             self._disk_cache.leave(self._reading)
         return results

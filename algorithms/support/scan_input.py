@@ -25,10 +25,17 @@ _PATTERNS = " ".join(
 SCAN_FILTER = f"Scans ({_PATTERNS} {_PATTERNS.upper()})"
 # LAS comes first, and so is the default: it needs no lazrs.
 CLOUD_OUTPUT_FILTER = "LAS files (*.las);;LAZ files (*.laz)"
+# By name, so that it is imported only by a dialog.
+WIDGET = f"{__name__.partition('.')[0]}.gui.scan_widget.ScanWidgetWrapper"
 
 
 class ScanParameter(QgsProcessingParameterPointCloudLayer):
     """Takes a path without loading it: QGIS would index the file, or without PDAL, reject it."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        # QGIS's own widget offers vector layers, takes no folder, and links to no file input.
+        self.setMetadata({"widget_wrapper": {"class": WIDGET}})
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
         if isinstance(value, str) and value:
@@ -49,6 +56,11 @@ class ScanInput:
     path: Path
     crs_wkt: str | None = None
 
+    @property
+    def name(self) -> str:
+        """What its layers are grouped under."""
+        return self.path.absolute().name if self.path.is_dir() else self.path.stem
+
 
 def scan_input(definition: Any, parameters: dict[str, Any], context: Any) -> ScanInput:
     """Resolve the parameter. A layer that isn't simply a local file is refused."""
@@ -67,6 +79,8 @@ def scan_input(definition: Any, parameters: dict[str, Any], context: Any) -> Sca
 
 
 def _local_path(source: str, name: str) -> Path:
+    if not source:
+        raise InputError("No scan was given. Choose a file or a folder.")
     # An EPT index is a file, but its points are not in it.
     if re.match(r"\w{2,}://|/vsi", source) or Path(source).name == "ept.json":
         raise InputError(

@@ -13,17 +13,27 @@ from ...core.geometry.arrays import Array
 from ...core.model import fields
 from ...core.model.cloud import Cloud
 from ...core.model.doubts import Doubt, Doubts, Topic
-from ...core.model.fields import SHAPEFILE_NAME_LENGTH, Field, Fields
+from ...core.model.fields import Field, Fields
 from ...core.model.grid import Grid
 from ...core.model.layers import trees_layer
 from ...core.model.stems import Stems
 from ...core.options import BREAST_HEIGHT
-from .features import as_number, features_in, plain
+from ...core.review import typed_values
+from .features import (
+    Features,
+    as_number,
+    features_in,
+    layer_features,
+    plain,
+    qgs_field,
+    with_columns,
+)
 from .run import Run
+from .tree_columns import declared_fields, stems_of_columns
+from .tree_lists import refuse_matches
 
 NO_POSITION = Doubts({Topic.DBH: (Doubt("the feature has no position"),)})
 GREATEST_ID = 2_000_000_000  # leaves room for new ones in a 32-bit field
-OWN_Z_M = 0.5  # on a slope, a leaning stem's foot is not on the ground below its point
 # Users have columns of these names too. StemMap's own always come with the second field.
 SHARED_NAMES = {
     fields.STATUS: fields.HEIGHT_SE,
@@ -38,54 +48,78 @@ STATUSES = {fields.TREE, fields.SNAG, fields.OTHER, None}
 class GivenStems:
     """A row for each point of the layer, and for each feature that has none.
 
-    `stems` has the rows with a position. The stage keeps their order, so `write` can merge by row.
+    `stems` has the rows with a position, for a stage that sets the fields `written`. The stage
+    keeps their order, so its results can be merged by row.
     """
 
-    def __init__(self, run: Run, cloud: Cloud, terrain: Grid) -> None:
-        self._run, self._frame = run, cloud.frame
+    def __init__(self, run: Run, cloud: Cloud, terrain: Grid | None, written: Fields) -> None:
+        self._run, self._frame, self._written = run, cloud.frame, written
         source = run.source("STEMS")
-        self._fields = _carried_fields(source, run.layer("STEMS"))
-        self._rows: list[list[Any]] = []
-        positions = []
-        for feature in features_in(source, cloud.frame.crs_wkt, run.context):
-            run.progress.check()
-            attributes = feature.attributes()
-            points = [(at.x(), at.y(), at.z()) for at in feature.geometry().vertices()]
-            for position in points or [(np.nan, np.nan, np.nan)]:
-                self._rows.append([plain(attributes[index]) for index in self._fields])
-                positions.append(position)
+        refuse_matches(source)
+        self._fields = _carried_fields(source, run.stems_layer)
+        if run.replaces("STEMS"):  # the layer will bring its joined and virtual fields again
+            stored = run.layer("STEMS").dataProvider().fields().count()
+            self._fields = {index: field for index, field in self._fields.items() if index < stored}
+        self._rows, positions = self._read()
         xyz = cloud.frame.to_local(np.array(positions, float).reshape(-1, 3))
         self._placed = np.isfinite(xyz[:, :2]).all(axis=1)
         _check_overlap(xyz[self._placed, :2], cloud, source.sourceName())
-        # A digitised point has no Z, or 0; a copied one has another tree's.
-        breast_z_m = terrain.at(np.nan_to_num(xyz)) + run.settings[BREAST_HEIGHT]
-        xyz[:, 2] = np.where(np.abs(xyz[:, 2] - breast_z_m) < OWN_Z_M, xyz[:, 2], breast_z_m)
-        tree_id, values = self._tree_ids(), self._known_values()
-        quality, note = (values.pop(name, [None] * len(xyz)) for name in ("quality", "note"))
-        self._all = Stems(tree_id, xyz, values, [*map(Doubts.from_layer, quality, note)])
+        tree_id = self._tree_ids()
+        run.record = replace(run.record, last_id=int(tree_id.max(initial=run.record.last_id)))
+        self._renamed = {field: self._beside_the_users(field) for field in written}
+        is_stem_map = {"z_ground", "quality"} <= {*self._names()}
+        if not is_stem_map and not {"z_ground", "top_seen"} <= {*self._names()}:
+            self._set_sizes_aside()
+        names = {name: name for name in self._names()}
+        names |= {field.name: named.name for field, named in self._renamed.items()}
+        columns = {own: self._column(name) for own, name in names.items() if name in self._names()}
+        self._all = stems_of_columns(tree_id, xyz, columns, cloud.frame)
+        breast_m = run.settings[BREAST_HEIGHT]
+        if is_stem_map:
+            self._all = typed_values.with_typed_sizes(self._all, written, breast_m, run.progress)
+        self._all = self._all.over(terrain, breast_m) if terrain else self._all
         self.stems = self._all.select(self._placed)
 
-    def write(self, key: str, measured: Stems, written: Fields) -> None:
-        """Write every row: the fields `written` by the stage, and the rest as they came."""
+    def settled(self, measured: Stems) -> Stems:
+        """The stage's results, with what the user had typed in their place kept or named."""
+        typed_values.tell_replaced(self.stems, measured, self._written, self._run.progress)
+        return typed_values.with_typed_notes(self.stems, measured, self._run.progress)
+
+    def features(self, measured: Stems) -> Features:
+        """Every row: the fields that the stage has written, and the rest as they came.
+
+        A layer that has a `tree_id` keeps the order of its columns, and new ones follow.
+        """
         xyz = self._all.xyz.copy()
         xyz[self._placed] = measured.xyz
-        values, named = {}, tuple(map(self._beside_the_users, written))
-        for field, name in zip(written, (field.name for field in named), strict=True):
-            values[name] = np.full(len(xyz), None if field.kind is str else np.nan)
+        by_hand = [f for f in fields.BY_HAND if f in self._written or _has_values(measured, f)]
+        named = {field: self._renamed.get(field, field) for field in (*self._written, *by_hand)}
+        values = {}
+        for field, own in named.items():
+            values[own.name] = np.full(len(xyz), None if field.kind is str else np.nan)
             if field.name in measured.values:
-                values[name][self._placed] = measured.values[field.name]
+                values[own.name][self._placed] = measured.values[field.name]
         placed = iter(measured.doubts_by_row)
         doubts = [next(placed) if has_place else NO_POSITION for has_place in self._placed]
         every = replace(self._all, xyz=xyz, values=values, doubts=doubts)
-        layer = trees_layer(every, self._frame, named)
-        kept = [at for at, name in enumerate(self._names()) if name not in values]
-        carried = list(self._fields.values())
-        self._run.write_layer(
-            key,
-            layer,
-            [carried[at] for at in kept],
-            [[row[at] for at in kept] for row in self._rows],
+        layer = trees_layer(every, self._frame, tuple(named.values()))
+        rows = [*layer.rows()]
+        new = {
+            field.name: (qgs_field(field), [row[at] for row in rows])
+            for at, field in enumerate(layer.fields)
+        }
+        carried = zip(self._names(), self._fields.values(), strict=True)
+        old = {name: (field, self._column(name)) for name, field in carried}
+        for field in (field for field in by_hand if field.name in old):
+            new[field.name] = _with_additions(*old[field.name], new[field.name][1], field)
+        columns = old | new if "tree_id" in old else new | old | new
+        return with_columns(
+            layer_features(replace(layer, fields=(fields.TREE_ID,))), [*columns.values()]
         )
+
+    def write(self, key: str, measured: Stems) -> None:
+        """Write a stage's output."""
+        self._run.write_features(key, self.features(self.settled(measured)))
 
     def summarise(self, measured: Stems, field: Field) -> None:
         """Log how many of the rows the stage could measure."""
@@ -94,6 +128,24 @@ class GivenStems:
         self._run.progress.info(
             f"{field.label}: found for {count} of {len(self._all)} stems.{rest}"
         )
+
+    def check_unchanged(self) -> None:
+        """For a layer that is about to be replaced, and with it any edit saved during the run."""
+        if repr(self._read()[0]) != repr(self._rows):
+            raise InputError("The stems were edited during the run, and are kept. Run again.")
+
+    def _read(self) -> tuple[list[list[Any]], list[tuple[float, float, float]]]:
+        rows, positions = [], []
+        for feature in features_in(
+            self._run.source("STEMS"), self._frame.crs_wkt, self._run.context
+        ):
+            self._run.progress.check()
+            attributes = feature.attributes()
+            points = [(at.x(), at.y(), at.z()) for at in feature.geometry().vertices()]
+            for position in points or [(np.nan, np.nan, np.nan)]:
+                rows.append([plain(attributes[index]) for index in self._fields])
+                positions.append(position)
+        return rows, positions
 
     def _beside_the_users(self, field: Field) -> Field:
         """Renamed, if the layer has a column of that name that StemMap did not write."""
@@ -106,6 +158,21 @@ class GivenStems:
         self._run.progress.warn(f"Your field {field.name} is kept. The scan's is {other}.")
         return replace(field, name=other, label=f"{field.label} in the scan")
 
+    def _set_sizes_aside(self) -> None:
+        """Those of a field list or of another tool are neither the scan's nor surely by hand."""
+        for field, hand in typed_values.BY_HAND.items():
+            if field in self._written and any(v is not None for v in self._column(field.name)):
+                self._run.progress.warn(
+                    f"Your field {field.name} is kept as {self._set_aside(field.name)}. To have "
+                    f"it win in volumes and totals, copy it to {hand.name}."
+                )
+
+    def _set_aside(self, name: str, new_name: str = "") -> str:
+        field = list(self._fields.values())[self._names().index(name)]
+        field.setName(_unused(new_name or f"given_{name}", self._names()))
+        field.setAlias("")
+        return str(field.name())
+
     def _names(self) -> list[str]:
         return [field.name().lower() for field in self._fields.values()]
 
@@ -115,24 +182,8 @@ class GivenStems:
         at = self._names().index(name)
         return [row[at] for row in self._rows]
 
-    def _known_values(self) -> dict[str, Array]:
-        """What earlier stages measured, for this one to build on."""
-        values = {}
-        for field in fields.TREES:
-            if field is not fields.TREE_ID and field.name in self._names():
-                column = self._column(field.name)
-                if field.kind is str:
-                    texts = [None if value is None else str(value) for value in column]
-                    values[field.name] = np.array(texts, object)
-                else:
-                    values[field.name] = np.array([*map(as_number, column)], float)
-        if "z_ground" in values:
-            origin, unit_m = self._frame.origin[2], self._frame.metres_per_unit[2]
-            values["z_ground"] = (values["z_ground"] - origin) * unit_m
-        return values
-
     def _tree_ids(self) -> Array:
-        """Each usable id where it first occurs; new ones above them for the other rows."""
+        """Each usable id where it first occurs; for the other rows, ones that were never used."""
         given = self._column("tree_id")
         numbers = np.array([*map(as_number, given)], float)
         usable = (numbers >= 1) & (numbers <= GREATEST_ID) & (numbers == np.round(numbers))
@@ -140,7 +191,8 @@ class GivenStems:
         fresh = np.ones(len(ids), bool)
         fresh[np.unique(ids, return_index=True)[1]] = False
         fresh |= ~usable
-        ids[fresh] = ids.max(initial=0) + 1 + np.arange(fresh.sum())
+        last_id = ids.max(initial=min(self._run.record.last_id, GREATEST_ID))
+        ids[fresh] = last_id + 1 + np.arange(fresh.sum())
         if fresh.any() and "tree_id" in self._names():
             self._run.progress.warn(
                 f"{fresh.sum()} stems had no tree_id, a repeated one, or one that is not a "
@@ -148,16 +200,37 @@ class GivenStems:
             )
         if any(value not in (None, "") for value, ok in zip(given, usable, strict=True) if not ok):
             # Labels such as "12b" tie the stems to the user's field sheet, so they stay.
-            field = list(self._fields.values())[self._names().index("tree_id")]
-            field.setName(_unused("given_id", self._names()))
-            field.setAlias("")
+            self._set_aside("tree_id", "given_id")
         return ids
+
+
+def _has_values(stems: Stems, field: Field) -> bool:
+    return any(field.plain(value) is not None for value in stems.values.get(field.name, ()))
+
+
+def _with_additions(
+    column: QgsField, old: list[Any], new: list[Any], field: Field
+) -> tuple[QgsField, list[Any]]:
+    """A column of the user's as it was, but for what was moved there from a measured field."""
+    if field is fields.REMARK and not column.isNumeric():
+        cells = [
+            was if now is None or now == str(was) else now
+            for was, now in zip(old, new, strict=True)
+        ]
+    elif field in typed_values.BY_HAND.values():
+        cells = [
+            now if was in (None, "") and now else was for was, now in zip(old, new, strict=True)
+        ]
+    else:
+        cells = old
+    if cells != old and field is fields.REMARK:
+        return qgs_field(field), [None if cell is None else str(cell) for cell in cells]
+    return column, cells
 
 
 def _carried_fields(source: Any, layer: Any) -> dict[int, QgsField]:
     """The source's fields by index, under the names that they get in the output."""
-    is_shapefile = layer is not None and layer.storageType() == "ESRI Shapefile"
-    own = {f.name[: SHAPEFILE_NAME_LENGTH if is_shapefile else None]: f for f in fields.TREES}
+    own = declared_fields(layer)
     keys = layer.primaryKeyAttributes() if layer is not None else []
     names = [name.lower() for name in source.fields().names()]
     carried = {}

@@ -33,9 +33,19 @@ def read_table(run: Run, source: Any, frame: Frame) -> tuple[Table, Array]:
 
 def read_trees(run: Run, source: Any, frame: Frame, settings: Settings | None = None) -> Stems:
     """A layer's trees. `settings` may choose its columns and their units."""
+    refuse_matches(source)
     table, xy = read_table(run, source, frame)
     xyz = np.column_stack([xy, np.full(len(xy), np.nan)])
     return table_stems(table, xyz, settings or Settings(), run.progress)
+
+
+def refuse_matches(source: Any) -> None:
+    """It holds the mapped and the reference trees together."""
+    if {"status", "ref_id", "dbh_err_cm"} <= {name.lower() for name in source.fields().names()}:
+        raise InputError(
+            f"{source.sourceName()} is a layer of matches, which holds the missed reference trees "
+            "too. Choose the stem map itself, or the reference trees."
+        )
 
 
 def _position(feature: Any, source: Any) -> tuple[float, float]:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import read
-from ..geometry.arrays import Array, Floats, Xy
-from ..model.cloud import COLUMN_M, LEVEL_BITS, Cloud
+from ..geometry.arrays import Array, Floats
+from ..model.cloud import COLUMN_M, Cloud
 from ..model.grid import Grid
 from ..model.height_band import rows_between
 from ..options import Option, Settings
@@ -92,20 +91,17 @@ class Area:
         progress.update(1)
         return whole
 
-    def detailed(self, xy: Xy, reach_m: Floats) -> Cloud:
-        """`cloud`, with every voxel around these positions."""
-        if self.store is None or not len(xy):
-            return self.cloud
-        low = np.maximum((xy - reach_m[:, None]) / COLUMN_M, 0).astype(np.int64)
-        high = np.maximum((xy + reach_m[:, None]) / COLUMN_M, 0).astype(np.int64) + 1
-        parts, taken = [], np.zeros(0, np.int64)
-        boxes = (self.store.box(*at, self.cloud.frame, False) for at in zip(low, high, strict=True))
-        # Each column comes from the first cloud that has it.
-        for cloud in chain(boxes, [self.cloud]):
-            columns = cloud.keys >> LEVEL_BITS
-            parts.append(cloud.select(~np.isin(columns, taken)))
-            taken = np.append(taken, columns[cloud.column_starts])
-        return Cloud.joined(parts)
+    def box(self, low_m: Floats, high_m: Floats) -> Cloud:
+        """Every voxel of the columns between two corners of XY."""
+        if self.store is None:
+            corners = np.column_stack([[low_m, high_m], [0, np.inf]])
+            return self.cloud.select(self.cloud.in_boxes(corners[:1], corners[1:])[1])
+        low, high = np.maximum(np.array([low_m, high_m]) / COLUMN_M, 0).astype(np.int64)
+        return self.store.box(low, high + 1, self.cloud.frame, False)
+
+    def strips(self) -> Iterator[Cloud]:
+        """Every voxel, from west to east."""
+        return iter([self.cloud]) if self.store is None else self.store.each_strip(self.cloud.frame)
 
     def band(self, terrain: Grid, low_m: float, high_m: float, progress: Progress) -> Cloud:
         """A cloud that has at least the voxels between two heights above the terrain."""
@@ -113,7 +109,7 @@ class Area:
             return self.cloud
         parts = [
             strip.select(rows_between(strip, terrain, low_m, high_m, progress))
-            for strip in self.store.each_strip(self.cloud.frame)
+            for strip in self.strips()
         ]
         return Cloud.joined(parts) if any(parts) else self.cloud
 

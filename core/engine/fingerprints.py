@@ -26,6 +26,17 @@ def file_digest(path: Path, progress: Progress) -> str:
     return digest.hexdigest()
 
 
+def sampled_digest(path: Path) -> str:
+    """Of the size, the start and the end: at once, and the same for a file that was moved."""
+    with disk_faults_named(path):
+        if not path.is_file() or is_database(path):
+            return ""
+        with path.open("rb") as file:
+            size, start = path.stat().st_size, file.read(BLOCK_BYTES)
+            file.seek(max(size - BLOCK_BYTES, 0))
+            return hashlib.sha256(b"%d" % size + start + file.read()).hexdigest()
+
+
 def scan_digests(paths: Iterable[str | Path], progress: Progress) -> list[tuple[str, str]]:
     """The name and the digest of each file behind some paths."""
     return [(path.name, file_digest(path, progress)) for path in scan_files(paths)]

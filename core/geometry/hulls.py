@@ -10,9 +10,18 @@ from .arrays import Floats, Xy
 
 def hull_edges(xy: Xy) -> Floats:
     """The hull's edges as rows of outward normal and offset; it has them even for one point."""
+    return _hull(xy).equations
+
+
+def hull_corners(xy: Xy) -> Xy:
+    """The hull as an open ring."""
+    hull = _hull(xy)
+    return hull.points[hull.vertices]
+
+
+def _hull(xy: Xy) -> ConvexHull:
     corners = 1e-3 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-    padded = np.concatenate([xy, (xy[:1] + corners)])
-    return ConvexHull(padded).equations
+    return ConvexHull(np.concatenate([xy, (xy[:1] + corners)]))
 
 
 def depth_in_hull_m(edges: Floats, xy: Xy) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.arrays import Array, Floats, Indices, Integers, Points, Xy
-from ..geometry.hulls import depth_in_hull_m, hull_edges
+from ..geometry.hulls import depth_in_hull_m, hull_corners, hull_edges
 from ..geometry.runs import expand_ranges, repeated, run_ends
 from .frame import Frame
 
@@ -71,6 +71,10 @@ class Cloud:
     def depth_inside_m(self, xy: Xy) -> Floats:
         """How far within the scan's convex hull each position lies; negative outside."""
         return depth_in_hull_m(self._hull, xy)
+
+    def edge(self) -> Xy:
+        """The corners of the scan's convex hull, to about a column."""
+        return hull_corners(self.xyz[self.column_starts, :2].astype(float))
 
     @cached_property
     def _hull(self) -> Floats:

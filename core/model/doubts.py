@@ -30,12 +30,14 @@ class Doubt(NamedTuple):
 class Doubts:
     """One tree's. A stage replaces those of its own topic, so a stage run twice says it once.
 
-    A tree has no quality until its DBH has been judged. `own_grade` is a word of the user's.
+    A tree has no quality until its DBH has been judged. `own_grade` is a word of the user's, and
+    `stored_grade` what a layer had.
     """
 
     by_topic: Mapping[Topic, tuple[Doubt, ...]] = field(default_factory=dict)
     is_graded: bool = False
     own_grade: str | None = None
+    stored_grade: str | None = field(default=None, compare=False)
 
     def about(self, topic: Topic, doubts: Iterable[Doubt]) -> Doubts:
         """With these in place of the topic's earlier ones."""
@@ -70,7 +72,7 @@ class Doubts:
             by_topic[topic] += (Doubt(part.removeprefix(topic.value)),)
         if quality == "poor" or (quality == "fair" and not note):
             by_topic[Topic.DBH] += (Doubt("", quality == "poor"),)
-        return cls(by_topic, quality in GRADES, None if quality in GRADES else quality)
+        return cls(by_topic, quality in GRADES, None if quality in GRADES else quality, quality)
 
 
 def holding(*checks: tuple[bool, Doubt]) -> list[Doubt]:

@@ -106,6 +106,24 @@ CROWN_WIDTH = _number(
     1,
     "Width of the crown's polygon, as the mean over all directions.",
 )
+SCAN_FILE = Field("scan_file", str, "Scan", help="The name of the scan that it was measured in.")
+VOLUME_DBH = _number(
+    "volume_dbh_cm", "Volume's hand DBH", "cm", 2, "The hand DBH that volume_m3 follows, if any."
+)
+VOLUME_HEIGHT = _number(
+    "volume_height_m",
+    "Volume's hand height",
+    "m",
+    2,
+    "The hand height that volume_m3 follows, if any.",
+)
+DBH_MANUAL = _number(
+    "dbh_manual_cm", "DBH by hand", "cm", 2, "Yours. It wins over the scan's in volumes and totals."
+)
+HEIGHT_MANUAL = _number("height_manual_m", "Height by hand", "m", 2, DBH_MANUAL.help)
+SPECIES = Field("species", str, "Species", help="Yours.")
+REMARK = Field("remark", str, "Remark", help="Yours.")
+REVIEWED = Field("reviewed", int, "Reviewed", help="1 once you have accepted the tree.")
 REASON = Field("reason", str, "Reason", help="Why it is not in the map.")
 
 SECTION_HEIGHT = _number("height_m", "Height", "m", 2, "Above the ground at the stem.")
@@ -116,6 +134,8 @@ DIAMETER_SE = _number(
 
 Fields = tuple[Field, ...]
 
+# The user's own. No algorithm overwrites them.
+BY_HAND: Fields = (DBH_MANUAL, HEIGHT_MANUAL, SPECIES, REMARK, REVIEWED)
 TREES: Fields = (
     TREE_ID,
     DBH,
@@ -141,8 +161,17 @@ TREES: Fields = (
     D_POM,
     CROWN_BASE,
     CROWN_WIDTH,
+    *BY_HAND,
+    VOLUME_DBH,
+    VOLUME_HEIGHT,
+    SCAN_FILE,
 )
-CANDIDATES: Fields = (REASON, DBH, HEIGHT)
+# Named apart from the trees' fields, so that pasting a candidate among those brings no values.
+CANDIDATES: Fields = (
+    REASON,
+    _number("rough_dbh_cm", "Rough DBH", "cm", 1, "Of the stem that was fitted, if any."),
+    _number("rough_height_m", "Rough height", "m", 1, "Of a crown whose stem is hidden."),
+)
 CURVES: Fields = (TREE_ID, SECTION_HEIGHT, DIAMETER, DIAMETER_SE, ARC, FIT_RMSE, N_POINTS)
 OUTLINES: Fields = (TREE_ID, DBH)
 CROWNS: Fields = (TREE_ID, replace(CROWN_AREA, name="area_m2"), HEIGHT)
@@ -150,7 +179,7 @@ TOPS: Fields = (TREE_ID, HEIGHT, TOP_SEEN)
 TRUE_TREES: Fields = (TREE_ID, DBH, HEIGHT, Z_GROUND, LEAN, LEAN_AZIMUTH, VOLUME)
 
 # The fields of `TREES` that each stage writes.
-DETECTION_FIELDS: Fields = (TREE_ID, Z_GROUND)
+DETECTION_FIELDS: Fields = (TREE_ID, Z_GROUND, SCAN_FILE)
 DBH_FIELDS: Fields = (
     TREE_ID,
     DBH,
@@ -165,8 +194,21 @@ DBH_FIELDS: Fields = (
     NOTE,
     POM,
     D_POM,
+    *BY_HAND,
+    SCAN_FILE,
 )
-CURVE_FIELDS: Fields = (TREE_ID, LEAN, LEAN_AZIMUTH, VOLUME, SWEEP, QUALITY, NOTE, VOLUME_SE)
+CURVE_FIELDS: Fields = (
+    TREE_ID,
+    LEAN,
+    LEAN_AZIMUTH,
+    VOLUME,
+    SWEEP,
+    QUALITY,
+    NOTE,
+    VOLUME_SE,
+    VOLUME_DBH,
+    VOLUME_HEIGHT,
+)
 HEIGHT_FIELDS: Fields = (
     TREE_ID,
     HEIGHT,

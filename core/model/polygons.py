@@ -18,7 +18,7 @@ class Polygons:
     rings: Sequence[Array]
     values: Mapping[str, Array] = field(default_factory=dict)
 
-    def of_trees(self, tree_id: Integers) -> Polygons:
+    def of_trees(self, tree_id: Integers | Sequence[int]) -> Polygons:
         """The polygons of these trees only."""
         rows = np.flatnonzero(np.isin(self.tree_id, tree_id))
         values = {name: column[rows] for name, column in self.values.items()}

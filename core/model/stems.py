@@ -6,14 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Array, Floats, Indices, Integers, Points
+from ..geometry.arrays import Array, Floats, Indices, Integers, Mask, Points
 from .doubts import GRADES, Doubt, Doubts, Topic
+from .grid import Grid
 from .voxel_owners import VoxelOwners
 
 SNAP_M = 0.3  # how far a given point may be off its stem, for every method
 NOT_FOUND = f"no stem of its own was found within {SNAP_M:g} m"
-MAX_DOUBTFUL = 120
+OWN_Z_M = 0.5  # on a slope, a leaning stem's foot is not on the ground below its point
 
 
 @dataclass(frozen=True)
@@ -62,15 +64,35 @@ class Stems:
         note = np.array([doubts.note for doubts in self.doubts_by_row], object)
         return {**self.values, "quality": self.quality, "note": note}
 
-    def most_doubtful(self) -> Indices:
-        """Rows to look at first: unmeasured, poor, fair, good, and in each by standard error."""
+    def worst_first(self) -> Indices:
+        """The rows: unmeasured, poor, fair and good, and in each by their standard errors."""
         trust = [-GRADES.index(word) if word in GRADES else -len(GRADES) for word in self.quality]
-        error_cm = np.nan_to_num(self.column("dbh_se_cm"), nan=np.inf)
         trust_of_row = np.where(np.isnan(self.column("dbh_cm")), -len(GRADES), trust)
-        return np.lexsort((-error_cm, trust_of_row))[:MAX_DOUBTFUL]
+        # A centimetre of DBH and a metre of height change a usual volume about alike.
+        error = np.fmax(self.column("dbh_se_cm"), self.column("height_se_m"))
+        return np.lexsort((-np.nan_to_num(error, nan=np.inf), trust_of_row))
+
+    def texts(self, name: str) -> list[str]:
+        """A text field; empty where it is unknown."""
+        values = self.fields if name in ("quality", "note") else self.values
+        return [
+            "" if value is None else str(value) for value in values.get(name, [None] * len(self))
+        ]
+
+    def over(self, terrain: Grid, breast_height_m: float) -> Stems:
+        """At breast height. A digitised point has no Z, or 0; a copied one has another tree's."""
+        xyz, breast_z_m = self.xyz.copy(), terrain.at(np.nan_to_num(self.xyz)) + breast_height_m
+        xyz[:, 2] = np.where(np.abs(xyz[:, 2] - breast_z_m) < OWN_Z_M, xyz[:, 2], breast_z_m)
+        return replace(self, xyz=xyz)
 
     def select(self, rows: Array) -> Stems:
         """Some of the stems, by mask or index."""
         values = {name: column[rows] for name, column in self.values.items()}
         doubts = self.doubts and [self.doubts[row] for row in np.arange(len(self))[rows]]
         return Stems(self.tree_id[rows], self.xyz[rows], values, doubts, self.points)
+
+
+def are_beside(stems: Stems, others: Stems) -> Mask:
+    """Which stems have one of the others within `SNAP_M`."""
+    xy = others.xyz[np.isfinite(others.xyz[:, :2]).all(axis=1), :2]
+    return cKDTree(xy).query(np.nan_to_num(stems.xyz[:, :2], nan=1e9))[0] < SNAP_M

@@ -11,20 +11,24 @@ from ..inventory.accuracy import Assessment
 from ..model.doubts import GRADES
 from ..model.fields import OTHER, SNAG
 from ..model.frame import Frame
+from ..model.hand_values import booked, has_hand_values
+from ..model.plot_shape import local_plot
+from ..model.stems import Stems
 from ..options import Settings
 from ..pipeline import StemMap
+from ..review import wording
 from ..system.projection import parse_crs
 from ..version import VERSION
 from ..write.output_checks import staged
 from . import charts
 from .accuracy import accuracy_section
-from .cross_sections import cross_sections, text_column
-from .markup import Markup, legend, number, section, table, tag, tiles
+from .markup import Markup, joined, legend, number, section, table, tag, tiles
+from .tree_cards import tree_cards
 
 HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
-    "style-src 'unsafe-inline'\">"
+    "style-src 'unsafe-inline'; img-src data:\">"
 )
 
 
@@ -32,7 +36,7 @@ def write_map_report(
     path: str | Path, stem_map: StemMap, assessment: Assessment | None = None
 ) -> None:
     """The report of a mapping run, with its accuracy if it was assessed."""
-    cloud, stems = stem_map.cloud, stem_map.stems
+    cloud = stem_map.cloud
     names = ", ".join(source.name for source in stem_map.sources)
     inputs = {
         "Scan": names or "points in memory",
@@ -41,9 +45,9 @@ def write_map_report(
     settings = [stem_map.settings, *([assessment.settings] if assessment else [])]
     parts = [
         _warnings([*stem_map.warnings, *(assessment.warnings if assessment else ())]),
-        _stand(stem_map, assessment),
+        _stand(stem_map),
         accuracy_section(assessment) if assessment else None,
-        cross_sections(cloud, stems, stem_map.outlines),
+        tree_cards(stem_map),
         _settings(inputs, cloud.frame, settings),
     ]
     _write(Path(path), "Stem map", names, parts)
@@ -75,17 +79,21 @@ def write_accuracy_report(
     _write(Path(path), "Stem map accuracy", " against ".join(list(inputs.values())[:2]), parts)
 
 
-def _stand(stem_map: StemMap, assessment: Assessment | None) -> Markup:
-    stems = stem_map.stems
+def _stand(stem_map: StemMap) -> Markup:
+    stems = booked(stem_map.stems)
     if not len(stems):
         return section("The stand", tag("p", "No stems were found."))
     dbh_cm, height_m = stems.column("dbh_cm"), stems.column("height_m")
-    qualities = [word if word in GRADES else "unrated" for word in text_column(stems, "quality")]
+    qualities = [word if word in GRADES else "unrated" for word in stems.texts("quality")]
     counts = {word: qualities.count(word) for word in (*GRADES, "unrated")}
     figures = [("stems", number(len(stems), 0)), ("of good quality", number(counts["good"], 0))]
     for status, label in ((SNAG, "of them snags"), (OTHER, "of them probably no trees")):
-        if count := list(text_column(stems, "status")).count(status):
+        if count := stems.texts("status").count(status):
             figures.append((label, number(count, 0)))
+    by_hand = has_hand_values(stems)
+    for label, rows in (("reviewed", stems.column("reviewed") == 1), ("with hand values", by_hand)):
+        if rows.any():
+            figures.append((label, number(rows.sum(), 0)))
     if len(stem_map.candidates):
         figures.append(("candidates, not in the map", number(len(stem_map.candidates), 0)))
     for label, values, unit in (("mean DBH", dbh_cm, "cm"), ("mean height", height_m, "m")):
@@ -97,18 +105,33 @@ def _stand(stem_map: StemMap, assessment: Assessment | None) -> Markup:
         for tree, dbh, height in zip(stems.tree_id, dbh_cm, height_m, strict=True)
     ]
     key = legend((word, f"{word} ({count})") for word, count in counts.items() if count)
-    plots = assessment.plots if assessment else ()
-    frame, xy = stem_map.cloud.frame, stems.xyz[:, :2]
+    frame, xy, edge = stem_map.cloud.frame, stems.xyz[:, :2], stem_map.cloud.edge()
+    plots = [local_plot(plot, frame) for plot in stem_map.plots]
+    # Of a layer of many plots, only those that the scan reaches.
+    plots = [plot for plot in plots if plot.contains(xy).any()]
     return section(
         "The stand",
         tiles(figures),
-        charts.stem_map("Stem map", xy, dbh_cm, qualities, names, frame, plots, key),
+        _by_hand(stem_map.stems.select(by_hand)) if by_hand.any() else None,
+        charts.stem_map("Stem map", xy, dbh_cm, qualities, names, frame, plots, key, edge),
         tag(
             "div",
             charts.diameter_distribution([("mapped", dbh_cm)]),
             charts.scatter("Height against diameter", dbh_cm, height_m, ("DBH (cm)", "Height (m)")),
             class_="charts",
         ),
+    )
+
+
+def _by_hand(stems: Stems) -> Markup:
+    trees = (stems.select(np.array([row])) for row in range(len(stems)))
+    rows = [[t.tree_id[0], *wording.sizes(t).values(), *t.texts("remark")] for t in trees]
+    return joined(
+        [
+            tag("h3", "Measured by hand"),
+            tag("p", f"These values count in the means, the map and the volumes. {wording.ERRORS}"),
+            table(["Tree", "DBH", "Height", "Volume", "Remark"], rows, "hand"),
+        ]
     )
 
 

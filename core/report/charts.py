@@ -18,6 +18,11 @@ MAX_DOTS = 3000
 MAX_TOOLTIPS = 2000
 MAX_LABELS = 160
 LABEL_SIZE = (28, 10)
+ARROW_GAP = 24.0
+SHAPES = {
+    "fair": [(0, -1.5), (1.3, 0.75), (-1.3, 0.75)],
+    "poor": [(-1, -1), (1, 1), (-1, 1), (1, -1)],
+}
 
 
 @dataclass(frozen=True)
@@ -128,14 +133,17 @@ def stem_map(
     frame: Frame,
     plots: Sequence[Plot],
     key: Markup,
+    scan_edge: Xy | None = None,
 ) -> Markup | None:
-    """Stems at local `xy`, north up. `names` are each one's short label and its tooltip."""
+    """Stems and plots in the local frame. `names` are each stem's short label and its tooltip."""
     if not len(xy):
         return None
-    labelled_as = "X", "Y"
+    labelled_as, has_crs = ("X", "Y"), bool(frame.crs_wkt)
+    rings = [("plot", ring) for plot in plots for ring in plot.rings]
+    rings += [] if scan_edge is None else [("scan", scan_edge)]
     if frame.metres_per_unit[0] != frame.metres_per_unit[1]:  # degrees would squash the map
         frame, labelled_as = Frame(), ("Metres east", "Metres north")
-    everything = frame.to_map(np.vstack([xy, *(ring for plot in plots for ring in plot.rings)]))
+    everything = frame.to_map(np.vstack([xy, *(ring for _, ring in rings)]))
     low, high = everything.min(axis=0), everything.max(axis=0)
     longest = max(float((high - low).max()), 5.0)
     size = np.maximum(high - low, longest / 2) + longest * 0.08
@@ -152,31 +160,58 @@ def stem_map(
         tag(
             "path",
             d=outline([(axes.x(x), axes.y(y)) for x, y in frame.to_map(ring)]),
-            class_="plot",
+            class_=style,
         )
-        for plot in plots
-        for ring in plot.rings
+        for style, ring in rings
     ]
     labels, labelled = [], np.zeros((0, 2))
     positions = frame.to_map(xy)
     for row in np.argsort(-radii, kind="stable"):
         x, y, radius = axes.x(positions[row, 0]), axes.y(positions[row, 1]), float(radii[row])
         tooltip = tag("title", names[row][1]) if len(xy) <= MAX_TOOLTIPS else None
-        marks.append(tag("circle", tooltip, cx=x, cy=y, r=radius, class_=styles[row]))
+        marks.append(_symbol(styles[row], tooltip, x, y, radius))
         corner = np.array([x + radius, y])
         if len(xy) <= MAX_LABELS and not (np.abs(labelled - corner) < LABEL_SIZE).all(axis=1).any():
             labelled = np.vstack([labelled, corner])
-            labels.append(tag("text", names[row][0][:12], x=x + radius + 2, y=y + 3, class_="id"))
-    drawing = axes.drawn(title, *labelled_as, joined(marks), *labels)
+            labels.append(tag("text", names[row][0][:12], x=x + radius + 4, y=y + 3, class_="id"))
+    arrow = _north_arrow(axes.left + axes.width + ARROW_GAP, has_crs)
+    drawing = axes.drawn(title, *labelled_as, joined(marks), *labels, arrow)
     scale_words = (
         "Stems are true to scale." if times == 1 else f"Stems are drawn {times} × as thick."
     )
-    return figure(title, drawing, key, scale_words, kind="map")
+    words = [
+        scale_words,
+        " The solid line is the plot's boundary." * bool(plots),
+        " The dotted line is the edge of the scan." * (scan_edge is not None),
+        " With no CRS, the arrow is the Y axis, which need not be north." * (not has_crs),
+    ]
+    return figure(title, drawing, key, *words, kind="map")
+
+
+def _symbol(style: str, tooltip: Markup | None, x: float, y: float, radius: float) -> Markup:
+    """A disc, which a fair stem has within a triangle and a poor one under a cross."""
+    disc, reach = tag("circle", tooltip, cx=x, cy=y, r=radius, class_=style), radius + 2.5
+    corners = np.array([x, y]) + reach * np.array(SHAPES.get(style, np.zeros((0, 2))))
+    if not len(corners):
+        return disc
+    path = outline(corners) if len(corners) == 3 else polyline(corners[:2]) + polyline(corners[2:])
+    return joined([tag("path", d=path, class_=f"shape {style}"), disc])
+
+
+def _north_arrow(x: float, has_crs: bool) -> Markup:
+    path = f"M{x:.0f} {TOP + 18:.0f}l7 26l-7 -6l-7 6Z"
+    letter = tag("text", "N" if has_crs else "Y", x=x, y=TOP + 13)
+    return tag("g", tag("path", d=path), letter, class_="north", aria_label="North arrow")
+
+
+def polyline(pixels: Sequence[tuple[float, float]] | Array) -> str:
+    """The path of an open line."""
+    return "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in pixels)
 
 
 def outline(pixels: Sequence[tuple[float, float]] | Array) -> str:
     """The path of a closed ring."""
-    return "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in pixels) + "Z"
+    return polyline(pixels) + "Z"
 
 
 def _step(least: float, at_least: float = 0.0) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..model.fields import SHAPEFILE_NAME_LENGTH
 from . import qml
 from .qml import SCALE, WHITE, Colour
+from .tree_form import HAND_DBH, tree_form
 
 # Told apart by lightness too, for the colour-blind.
 GREEN: Colour = (0, 190, 150, 255)
@@ -15,9 +16,12 @@ YELLOW: Colour = (255, 220, 50, 255)
 RED: Colour = (240, 60, 40, 255)
 BLUE: Colour = (90, 180, 255, 255)
 DARK_BLUE: Colour = (0, 80, 220, 255)
+CYAN: Colour = (0, 240, 255, 255)
 GREY: Colour = (200, 200, 200, 255)
 LABEL_SCALE = 600
 HOLLOW_SCALE = 100
+LABEL = "concat(tree_id, ': ' || format_number(to_real(dbh_cm), 1) || ' cm')"
+CROWNS_LEVEL, OUTLINES_LEVEL, CURVES_LEVEL, CANDIDATES_LEVEL, TREES_LEVEL = 5, 6, 7, 8, 11
 
 
 @dataclass(frozen=True)
@@ -53,13 +57,14 @@ CANOPY_HEIGHT = _raster(
     2,
     shown=False,
 )
-# Averaged when zoomed out, or the thin rings of bark would fall between the pixels.
+# Averaged when zoomed out, or the thin rings of bark would fall between the pixels. One hue, which
+# no orthophoto has, and which only grows more opaque: so bark stands out on dark and light alike.
 SLICE = _raster(
     qml.ramp(
         [
-            (0, (255, 120, 230, 0), "no points"),
-            (0.15, (255, 120, 230, 200), "few: twigs, leaves"),
-            (1, (130, 0, 150, 255), "many: bark"),
+            (0, (235, 0, 200, 0), "no points"),
+            (0.25, (235, 0, 200, 70), "few: twigs, leaves"),
+            (0.7, (235, 0, 200, 255), "many: bark"),
         ],
         zoomedOutResampler="bilinear",
         maxOversampling=4,
@@ -74,23 +79,32 @@ def vector_style(is_point: bool, aliases: Mapping[str, str]) -> Style:
     look, level, shown = _points(names) if is_point else _polygons(names)
     cut = {name[:SHAPEFILE_NAME_LENGTH]: alias for name, alias in aliases.items()}
     categories = "Symbology|Labeling|Fields" if look else "Fields"
-    return Style(qml.document(categories, look, qml.aliases({**cut, **aliases})), level, shown)
+    parts = [look, qml.aliases({**cut, **aliases})]
+    if level == TREES_LEVEL:
+        categories += "|Forms|MapTips|AttributeTable"
+        parts += tree_form([*aliases])
+    return Style(qml.document(categories, *parts), level, shown)
 
 
 def _points(names: set[str]) -> tuple[str, int, bool]:
     if {"status", "ref_id"} <= names:
         return _matches(), 12, True
-    if names - {"fid"} == {"reason", "dbh_cm", "height_m"}:
-        return qml.single("marker", qml.marker("diamond", GREY, 2.4)), 8, True
+    if names - {"fid"} == {"reason", "rough_dbh_", "rough_heig"}:
+        return qml.single("marker", qml.marker("diamond", GREY, 2.4)), CANDIDATES_LEVEL, True
     if {"tree_id", "diameter_c"} <= names:
-        return qml.single("marker", qml.marker("circle", GREY, 0.5)), 7, False
+        return qml.single("marker", qml.marker("circle", GREY, 0.5)), CURVES_LEVEL, False
     if names - {"fid"} == {"tree_id", "height_m", "top_seen"}:
         height = qml.labels("format_number(height_m, 1) || ' m'", LABEL_SCALE)
-        return qml.single("marker", qml.marker("triangle", WHITE, 2)) + height, 8, True
+        return qml.single("marker", qml.marker("triangle", WHITE, 2)) + height, 9, True
     if {"tree_id", "dbh_cm", "quality"} <= names:
-        return _trees(), 11, True
+        return _trees(names), TREES_LEVEL, True
     if {"tree_id", "dbh_cm"} <= names:  # field trees, which are seen together with the map's
-        return qml.single("marker", _stem("square", BLUE)) + _tree_labels(DARK_BLUE), 9, True
+        return (
+            qml.single("marker", _stem("square", BLUE))
+            + qml.labels(LABEL, LABEL_SCALE, ink=DARK_BLUE),
+            9,
+            True,
+        )
     if "tree_id" in names:
         symbol = qml.marker("circle", WHITE, 3, _around("40"), _hollow(WHITE))
         return qml.single("marker", symbol) + qml.labels("tree_id", LABEL_SCALE), 10, True
@@ -105,18 +119,27 @@ def _polygons(names: set[str]) -> tuple[str, int, bool]:
         )
         return qml.single("fill", qml.edge(WHITE, 0.6)) + qml.labels(text, 20_000, False), 4, True
     if {"tree_id", "area_m2"} <= names:
-        return qml.single("fill", qml.edge((130, 200, 80, 255), 0.2, (20, 70, 20, 90))), 5, True
+        return (
+            qml.single("fill", qml.edge((255, 255, 235, 255), 0.2, (20, 20, 20, 120))),
+            CROWNS_LEVEL,
+            True,
+        )
     if {"tree_id", "dbh_cm"} <= names:
-        return qml.single("fill", qml.edge((0, 140, 255, 255), 0.2, qml.CLEAR)), 6, True
+        return qml.single("fill", qml.edge(CYAN, 0.25)), OUTLINES_LEVEL, True
     return "", 4, True
 
 
-def _trees() -> str:
+def _trees(names: set[str]) -> str:
     classes = [
         (value, value or "not measured", _stem("circle", colour))
         for value, colour in (("good", GREEN), ("fair", YELLOW), ("poor", RED), ("", GREY))
     ]
-    return qml.categorised("quality", classes) + _tree_labels()
+    text = LABEL
+    if "dbh_manual" in names:
+        text = f"coalesce(tree_id || ': ' || format_number({HAND_DBH}, 1) || ' cm by hand', {text})"
+    if "reviewed" in names:
+        text = f"concat({text}, if(reviewed, ' ✓', ''))"
+    return qml.categorised("quality", classes) + qml.labels(text, LABEL_SCALE)
 
 
 def _matches() -> str:
@@ -127,11 +150,6 @@ def _matches() -> str:
     ]
     text = "CASE WHEN status = 'missed' THEN concat('missed ', ref_id) END"
     return qml.categorised("status", classes) + qml.labels(text, LABEL_SCALE)
-
-
-def _tree_labels(ink: Colour = qml.CASING) -> str:
-    text = "concat(tree_id, ': ' || format_number(to_real(dbh_cm), 1) || ' cm')"
-    return qml.labels(text, LABEL_SCALE, ink=ink)
 
 
 def _stem(shape: str, colour: Colour) -> str:

@@ -33,6 +33,52 @@ def aliases(by_name: Mapping[str, str]) -> str:
     return _tag("aliases", *rows)
 
 
+def form(
+    tabs: Mapping[str, Sequence[str]], read_only: Sequence[str], widgets: Mapping[str, str]
+) -> str:
+    """An attribute form of tabs of fields. `widgets` are from `check_box` and `text_box`."""
+    pages = (
+        _tag(
+            "attributeEditorContainer",
+            *(_tag("attributeEditorField", name=name, showLabel=1) for name in names),
+            name=title,
+            groupBox=0,
+            columnCount=1,
+            showLabel=1,
+        )
+        for title, names in tabs.items()
+        if names
+    )
+    kinds = (_tag("field", widget, name=name) for name, widget in widgets.items())
+    return (
+        _tag("editorlayout", "tablayout")
+        + _tag("attributeEditorForm", *pages)
+        + _tag("editable", *(_tag("field", name=name, editable=0) for name in read_only))
+        + _tag("fieldConfiguration", *kinds)
+    )
+
+
+def check_box() -> str:
+    """For a field of 1 and 0."""
+    return _widget("CheckBox", {"CheckedState": 1, "UncheckedState": 0})
+
+
+def text_box(is_multiline: bool) -> str:
+    """For text, or a number that may be left empty."""
+    return _widget("TextEdit", {"IsMultiline": str(is_multiline).lower()})
+
+
+def table_order(widths: Mapping[str, int]) -> str:
+    """The attribute table's columns; a width of -1 is QGIS's own."""
+    columns = (_tag("column", name=n, type="field", hidden=0, width=w) for n, w in widths.items())
+    return _tag("attributetableconfig", _tag("columns", *columns))
+
+
+def map_tip(html: str, title: str) -> str:
+    """What hovering shows, and the expression that names a feature in lists."""
+    return _tag("mapTip", escape(html)) + _tag("previewExpression", escape(title))
+
+
 def marker(shape: str, colour: Colour, size_mm: float, size: str = "", fill: str = "") -> str:
     """A marker in a dark casing, which shows on any ground. `size` and `fill` are expressions."""
     shared = {"name": shape, "size": size_mm, "size_unit": "MM", "outline_width_unit": "MM"}
@@ -131,6 +177,10 @@ def ramp(stops: Sequence[tuple[float, Colour, str]], **resampling: object) -> st
         classificationMax=stops[-1][0],
     )
     return _pipe(renderer, **resampling)
+
+
+def _widget(kind: str, settings: Mapping[str, object]) -> str:
+    return _tag("editWidget", _tag("config", _option(settings)), type=kind)
 
 
 def _pipe(renderer: str, **resampling: object) -> str:

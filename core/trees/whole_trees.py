@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..model.canopy_surface import crown_tops, surface_model
 from ..model.cloud import Cloud
 from ..model.fields import SNAG, TREE
 from ..model.grid import Grid
+from ..model.hand_values import HAND_HEIGHT_SE_M
 from ..progress import Progress
 from ..tracing.taper_height import STAND_SPREAD, taper_heights, with_stand_curve
 from ..tracing.trace import ONE_SCAN_DEG, Trace
@@ -45,7 +46,10 @@ class Unseen(Enum):
 
 @dataclass(frozen=True)
 class WholeTree:
-    """A traced stem's tree. If its top is `unseen`, `top` is where the scan loses it."""
+    """A traced stem's tree. If its top is `unseen`, `top` is where the scan loses it.
+
+    A `hand_height_m` bounds the crown, and leaves the top and the height as the scan has them.
+    """
 
     top: Points
     height_m: float
@@ -53,6 +57,13 @@ class WholeTree:
     unseen: Unseen | None
     is_at_edge: bool
     crown: Crown
+    hand_height_m: float = np.nan
+
+    def as_booked(self) -> WholeTree:
+        """With its hand height in place of the scan's, if it has one."""
+        if np.isnan(self.hand_height_m):
+            return self
+        return replace(self, height_m=self.hand_height_m, height_se_m=HAND_HEIGHT_SE_M, unseen=None)
 
 
 @dataclass(frozen=True)
@@ -73,9 +84,12 @@ class WholeTrees:
 
 
 def grow_trees(
-    cloud: Cloud, terrain: Grid, traces: Sequence[Trace], progress: Progress
+    cloud: Cloud, terrain: Grid, traces: Sequence[Trace], hand_height_m: Floats, progress: Progress
 ) -> WholeTrees:
-    """Share the vegetation out, choose the tops, and share it out again up to those."""
+    """Share the vegetation out, choose the tops, and share it out again up to those.
+
+    `hand_height_m` has a row a trace, and is NaN where the user gave none.
+    """
     vegetation = Vegetation.of(cloud, terrain)
     progress.update(0.4)
     dsm, chm = surface_model(vegetation.top, terrain, cloud.extent_m, CELL_M)
@@ -91,8 +105,12 @@ def grow_trees(
     voxel = candidates.voxel[choice.candidate]
     tops = np.where(voxel[:, None] < 0, [trace.xyz[-1] for trace in traces], vegetation.top[voxel])
     tops[:, 2] = choice.height_m + [trace.ground_z_m for trace in traces]
-    owner, cost = path_owners(vegetation, traces, hidden, [*map(_leader, traces, tops)])
-    owner[(owner >= 0) & (vegetation.xyz[:, 2] > tops[np.maximum(owner, 0), 2] + VOXEL_M)] = NOBODY
+    ends, by_hand = tops.copy(), np.isfinite(hand_height_m)
+    for at in np.flatnonzero(by_hand & ~(np.abs(hand_height_m - choice.height_m) < VOXEL_M)):
+        z_m = traces[at].ground_z_m + hand_height_m[at : at + 1]
+        ends[at] = as_rows(traces[at].centre_at(z_m), z_m)
+    owner, cost = path_owners(vegetation, traces, hidden, [*map(_leader, traces, ends)])
+    owner[(owner >= 0) & (vegetation.xyz[:, 2] > ends[np.maximum(owner, 0), 2] + VOXEL_M)] = NOBODY
     progress.update(0.95)
 
     is_cut = leaves = np.array([_leaves_scan(cloud, trace) for trace in traces])
@@ -110,12 +128,15 @@ def grow_trees(
     for at, own in enumerate(rows_by_group(owner, len(traces))):
         trace, height_m = traces[at], float(choice.height_m[at])
         in_crown[own] = without_leaps(cost[own])
-        crown = crown_of(trace, vegetation.xyz[own], height_m, not is_cut[at])
+        end_m = float(hand_height_m[at]) if by_hand[at] else height_m
+        crown = crown_of(trace, vegetation.xyz[own], end_m, by_hand[at] or not is_cut[at])
         error_m = float(np.hypot(se_m[at], LEAST_SE_M))
         unseen = (Unseen.BEYOND_EDGE if at_edge[at] else Unseen.ABOVE_SCAN) if is_cut[at] else None
-        if crown.status == SNAG and _is_lost(trace, error_m / height_m):
+        if crown.status == SNAG and not by_hand[at] and _is_lost(trace, error_m / height_m):
             unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
-        trees.append(WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown))
+        trees.append(
+            WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at])
+        )
     progress.update(1)
     others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)

@@ -18,7 +18,7 @@ def test_the_candidates_can_be_measured_as_stems(run_algorithm, tmp_path):
     run_algorithm("mapstems", INPUT=scan, **outputs)
     assert len(rows(outputs["OUTPUT"])) == 1
     fir, stem = rows(outputs["CANDIDATES"])
-    assert "stem is hidden" in fir["reason"] and fir["height_m"] == pytest.approx(7, abs=0.3)
+    assert "stem is hidden" in fir["reason"] and fir["rough_height_m"] == pytest.approx(7, abs=0.3)
     assert stem["xy"] == pytest.approx(np.add(CORNER[:2], (5, 4)), abs=0.05)
 
     measured = run_algorithm("fitdbh", INPUT=scan, STEMS=outputs["CANDIDATES"], OUTPUT="memory:")

@@ -11,7 +11,8 @@ from ...errors import InputError
 from ...geometry.arrays import Points
 from ...model.curves import Curves
 from ...model.doubts import Doubts
-from ...model.fields import SHAPEFILE_NAME_LENGTH
+from ...model.fields import D_POM, POM, SHAPEFILE_NAME_LENGTH, VOLUME, VOLUME_DBH, VOLUME_HEIGHT
+from ...model.hand_values import LIMITS, hand_value
 from ...model.stems import Stems
 from ...options import Settings
 from ...progress import Progress
@@ -22,15 +23,25 @@ from .table import Table
 from .tags import tree_ids
 from .units import stated_unit
 
+OWN_NUMBERS = (VOLUME, POM, D_POM, VOLUME_DBH, VOLUME_HEIGHT, *LIMITS)
+
 
 def table_stems(table: Table, xyz: Points, settings: Settings, progress: Progress) -> Stems:
     """The rows that have a position, with their sizes, and StemMap's own fields where present."""
     _, ids = tree_ids(table, settings, progress)
     values = sizes.tree_sizes(table, settings, progress)
+    own = {
+        field.name[:length]: field
+        for field in OWN_NUMBERS
+        for length in (None, SHAPEFILE_NAME_LENGTH)
+    }
     doubts = None
     for name in table.columns:
-        if name.lower() in ("volume_m3", "pom_m", "d_pom_cm"):
-            values[name.lower()] = checked_numbers(table, name, progress)
+        if (field := own.get(name.lower())) and field in LIMITS:
+            cells = zip(table.columns[name], ids, strict=True)
+            values[field.name] = np.array([hand_value(field, c, f" of tree {i}") for c, i in cells])
+        elif field:
+            values[field.name] = checked_numbers(table, name, progress)
         elif name.lower() in ("aligned_to", "status"):
             values[name.lower()] = np.array(table.columns[name], object)
         elif name.lower() == "quality":

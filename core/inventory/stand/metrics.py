@@ -14,6 +14,7 @@ from ...model import fields
 from ...model.doubts import NOTE_SEPARATOR
 from ...model.fields import Field, Fields
 from ...model.frame import Frame
+from ...model.hand_values import booked, has_hand_values, volume_lags
 from ...model.plot_shape import area_and_centre, beyond_hull_m, local_plot, sample_points
 from ...model.plots import Plot
 from ...model.stems import Stems
@@ -34,7 +35,6 @@ CLASS_WIDTH = Option(
 OPTIONS: tuple[Option[Any], ...] = (COUNTED_DBH, CLASS_WIDTH)
 DOMINANT_PER_HA = 100
 MAX_POOR_SHARE = 0.1
-BREAST_HEIGHTS_M = (1.19, 1.51)  # those of the national inventories lie between
 
 # No name is over ten letters, so that a Shapefile keeps them.
 STEMS_HA = Field("stems_ha", float, "Stems", "per ha", "Stems to the hectare.", 1)
@@ -104,11 +104,15 @@ def stand_metrics(
 
 
 def counted_trees(stems: Stems, least_cm: float, progress: Progress) -> Stems:
-    """The trees that are thick enough, each with the diameter that a crew would book."""
-    pom_m, d_pom_cm = stems.column("pom_m"), stems.column("d_pom_cm")
-    # On a regular stem the two diameters are one, and a user corrects `dbh_cm`.
-    moved = ((pom_m < BREAST_HEIGHTS_M[0]) | (pom_m > BREAST_HEIGHTS_M[1])) & (d_pom_cm > 0)
-    stems = stems.with_values(dbh_cm=np.where(moved, d_pom_cm, stems.column("dbh_cm")))
+    """The trees that are thick enough, each with the sizes that a crew would book."""
+    if count := has_hand_values(stems).sum():
+        progress.info(f"Trees whose hand values count in place of the scan's: {count}.")
+    if count := volume_lags(stems).sum():
+        progress.warn(
+            f"Trees whose hand values were changed after they were measured: {count}. Their "
+            "volumes are only scaled to fit. For exact ones, give the map to Map stems as STEMS."
+        )
+    stems = booked(stems)
     no_tree = stems.values.get("status", np.full(len(stems), None)) == fields.OTHER
     if no_tree.any():
         progress.warn(f"Left out, as their status is {fields.OTHER}: {no_tree.sum()} stems.")
@@ -165,7 +169,7 @@ def _gaps(stems: Stems) -> list[str]:
         if 0 < (lacking := np.isnan(stems.column(name)).sum()) < len(stems):
             notes.append(f"no {words} for {lacking} of {len(stems)} stems, so {effect}")
     basal_area = np.nan_to_num(_basal_area_m2(stems))
-    poor = stems.quality == "poor"
+    poor = (stems.quality == "poor") & np.isnan(stems.column("dbh_manual_cm"))
     if (share := ratio(basal_area[poor].sum(), basal_area.sum())) > MAX_POOR_SHARE:
         notes.append(f"{share:.0%} of the basal area is in stems of poor quality: check them")
     return notes

@@ -25,7 +25,7 @@ def measure(
     """The curves, and each stem's volume, sweep and lean."""
     tracing, trees = scene.traced, scene.grown.trees
     by_row = {
-        row: _measured(tracing.traces[at], trees[at], tracing.noise_m)
+        row: _measured(tracing.traces[at], trees[at].as_booked(), tracing.noise_m)
         for row, at in enumerate(progress.each(list(scene.trace_of_row(stems))))
         if at >= 0
     }

@@ -16,7 +16,7 @@ HIDDEN = "a crown grows from the ground here, but its stem is hidden"
 
 
 def candidates(scene: Scene, settings: Settings) -> Stems:
-    """With `reason`, and a rough `dbh_cm` or `height_m`. Their ids are 0."""
+    """With `reason`, and a `rough_dbh_cm` or `rough_height_m`. Their ids are 0."""
     reasons = zip(scene.traced.traces, reasons_left_out(scene, settings), strict=True)
     left_out = [(trace, why) for trace, why in reasons if why not in ("", THIN)]
     left_out += [
@@ -30,7 +30,9 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
     xyz = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), feet])
     values = {
         "reason": np.array([*(why for _, why in left_out), *[HIDDEN] * len(tops)], object),
-        "dbh_cm": np.append([trace.dbh_cm for trace, _ in left_out], np.full(len(tops), np.nan)),
-        "height_m": np.append(np.full(len(left_out), np.nan), tops[:, 2] - ground_z_m),
+        "rough_dbh_cm": np.append(
+            [trace.dbh_cm for trace, _ in left_out], np.full(len(tops), np.nan)
+        ),
+        "rough_height_m": np.append(np.full(len(left_out), np.nan), tops[:, 2] - ground_z_m),
     }
     return Stems(np.zeros(len(xyz), np.int64), xyz, values).select(north_to_south(xyz))

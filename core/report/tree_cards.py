@@ -1,0 +1,131 @@
+"""A card for each tree: its cross-section at breast height, and a side view if it is doubtful."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..geometry.arrays import Array
+from ..geometry.plane import as_rows
+from ..model.hand_values import has_hand_values
+from ..model.stems import Stems
+from ..options import BREAST_HEIGHT
+from ..pipeline import StemMap
+from ..review import wording
+from ..review.side_image import PALETTE, side_image, whole_tree
+from ..review.tree_view import Measured, Section, TreeView
+from .charts import dots, outline, polyline
+from .markup import Markup, number, section, tag
+from .png import png_uri
+
+MAX_CARDS = 120
+MAX_POINTS = 350
+SIZE = 200
+SIDE_WIDTH, SIDE_HEIGHT = 110, 260
+SIDE_POINTS, SIDE_REACH_M = 40_000, 4.0
+
+
+def tree_cards(stem_map: StemMap) -> Markup | None:
+    """Those of the most doubtful stems, and of those with hand values."""
+    stems = stem_map.stems
+    if not len(stems):
+        return None
+    to_show = (stems.quality != "good") | has_hand_values(stems)
+    order = stems.worst_first()
+    order = order[np.argsort(~to_show[order], kind="stable")][:MAX_CARDS]
+    measured = Measured(stems, stem_map.outlines, stem_map.curves, stem_map.canopy)
+    sheets: dict[bool, list[Markup]] = {True: [], False: []}
+    for row in order:
+        fit, has_side = measured.fit(row, stem_map.settings[BREAST_HEIGHT]), bool(to_show[row])
+        view = None
+        if np.isfinite(fit.foot).all():
+            view = TreeView.of(stem_map.area, fit, SIDE_POINTS, SIDE_REACH_M * has_side)
+        sheets[has_side].append(_card(stems.select(np.array([row])), view, has_side))
+    which = f"The {len(order)} most doubtful of {number(len(stems), 0)} stems. "
+    return section(
+        "Cross-sections",
+        tag(
+            "p",
+            which if len(order) < len(stems) else "Doubtful stems come first. ",
+            "Each shows a slice at breast height, seen along the stem, "
+            "and the fitted outline. The bar is 10 cm long. A side view has the tree's own points "
+            "in green, its neighbours' in grey, and its top as a line. ",
+            wording.ERRORS,
+        ),
+        tag("div", *sheets[True], class_="sheet sides") if sheets[True] else None,
+        tag("div", *sheets[False], class_="sheet") if sheets[False] else None,
+    )
+
+
+def _card(tree: Stems, view: TreeView | None, has_side: bool) -> Markup:
+    name, quality = f"Tree {tree.tree_id[0]}", tree.texts("quality")[0]
+    sizes = wording.sizes(tree)
+    lines = [
+        tag("span", f"no {label}" if words == wording.UNKNOWN else f"{label} {words}")
+        for label, words in sizes.items()
+    ]
+    caption = tag(
+        "figcaption",
+        tag("b", " ".join([name, *tree.texts("species")]).strip()),
+        tag("em", wording.verdict(tree), class_=quality if quality in wording.MARKS else None),
+        *lines,
+    )
+    doubts = tag("small", " ".join(wording.doubts(tree)))
+    remark = tag("q", words) if (words := tree.texts("remark")[0]) else None
+    drawings = []
+    if view is not None:
+        drawings.append(_section(view.section(view.fit.breast_m), name))
+        drawings += [_side(view, tree, name)] if has_side else []
+    return tag("figure", *drawings, caption, tag("div", doubts, remark))
+
+
+def _section(cut: Section, name: str) -> Markup:
+    scale = np.array([1, -1]) * SIZE / 2 / cut.reach_m
+    pixels = np.unique(np.round(as_rows(cut.points) * scale + SIZE / 2), axis=0)
+    if len(pixels) > MAX_POINTS:
+        pixels = np.random.default_rng(0).choice(pixels, MAX_POINTS, replace=False)
+    fit = None if cut.fit is None else outline(as_rows(cut.fit) * scale + SIZE / 2)
+    return tag(
+        "svg",
+        tag("path", d=fit, class_="fit") if fit else None,
+        dots(pixels, "points", decimals=0),
+        tag("path", d=f"M6 {SIZE - 6}h{0.1 * scale[0]:.1f}", class_="bar"),
+        tag("text", f"{100 * cut.thickness_m:g} cm thick", x=SIZE - 4, y=SIZE - 4, class_="end"),
+        viewBox=f"0 0 {SIZE} {SIZE}",
+        role="img",
+        aria_label=name,
+    )
+
+
+def _side(view: TreeView, tree: Stems, name: str) -> Markup:
+    """From the side on which the tree leans most."""
+    tops_m = {"top": tree.column("height_m")[0], "top hand": tree.column("height_manual_m")[0]}
+    reach = view.fit.centre_at(np.array([99.0]))[0]
+    axis = int(abs(reach.imag) > abs(reach.real))
+    window = whole_tree(view, axis, SIDE_WIDTH, SIDE_HEIGHT, np.fmax(*tops_m.values()))
+    image = png_uri(side_image(view, axis, window), PALETTE)
+
+    def row_of(height_m: float) -> float:
+        return float(window.pixels(np.array([0, height_m]))[1])
+
+    step_m = 10 if window.top_m > 22 else 5 if window.top_m > 7 else 2
+    ticks: Array = np.arange(step_m, window.top_m - 12 * window.pixel_m, step_m)
+    return tag(
+        "svg",
+        tag("image", href=image, width=SIDE_WIDTH, height=SIDE_HEIGHT),
+        tag(
+            "path",
+            d="".join(map(polyline, map(window.pixels, view.stem_edges(axis)))),
+            class_="edge",
+        ),
+        *(
+            tag("path", d=f"M0 {row_of(top_m):.1f}h{SIDE_WIDTH}", class_=style)
+            for style, top_m in tops_m.items()
+            if np.isfinite(top_m)
+        ),
+        tag("path", d="".join(f"M0 {row_of(m):.1f}h4" for m in ticks), class_="bar"),
+        *(tag("text", f"{m:g} m", x=5, y=row_of(m) + 3, class_="id") for m in ticks),
+        viewBox=f"0 0 {SIDE_WIDTH} {SIDE_HEIGHT}",
+        role="img",
+        aria_label=f"{name} from the side",
+        class_="side",
+    )

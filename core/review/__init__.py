@@ -1,0 +1,1 @@
+"""Looking at single trees and correcting them: what the inspector and the report compute."""

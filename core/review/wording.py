@@ -1,0 +1,59 @@
+"""A tree's measurements and doubts in plain words, alike in the inspector and the report."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.doubts import NOTE_SEPARATOR
+from ..model.fields import OTHER, SNAG
+from ..model.hand_values import booked, volume_lags
+from ..model.stems import Stems
+
+SES_IN_95 = 1.96
+ERRORS = "Each ± is a 95 % interval: 1.96 standard errors."
+UNKNOWN = "not measured"
+# Shapes, since colours alone fail in print and for the colour-blind.
+MARKS = {"good": "●", "fair": "▲", "poor": "✖"}
+STATUSES = {SNAG: "a snag", OTHER: "probably no tree"}
+
+
+def with_error(value: float, se: float, decimals: int, unit: str) -> str:
+    """Such as 31.2 ± 1.1 cm."""
+    if np.isnan(value):
+        return UNKNOWN
+    error = f" ± {max(SES_IN_95 * se, 10.0**-decimals):.{decimals}f}" if np.isfinite(se) else ""
+    return f"{value:.{decimals}f}{error} {unit}"
+
+
+def verdict(tree: Stems) -> str:
+    """Of a table of one tree: its grade, and what else sets it apart."""
+    quality, status = tree.texts("quality")[0], tree.texts("status")[0]
+    parts = [f"{MARKS.get(quality, '')} {quality}".strip() or "not graded", STATUSES.get(status)]
+    return ", ".join(filter(None, [*parts, "reviewed" * (tree.column("reviewed")[0] == 1)]))
+
+
+def sizes(tree: Stems) -> dict[str, str]:
+    """Its DBH, height and volume, with the hand values first."""
+
+    def value(name: str) -> float:
+        return float(tree.column(name)[0])
+
+    said = {}
+    for label, name, unit in (("DBH", "dbh", "cm"), ("Height", "height", "m")):
+        said[label] = with_error(value(f"{name}_{unit}"), value(f"{name}_se_{unit}"), 1, unit)
+        if np.isfinite(hand := value(f"{name}_manual_{unit}")):
+            said[label] = f"{hand:.1f} {unit} by hand (scan: {said[label]})"
+    volume_m3 = float(booked(tree).column("volume_m3")[0])
+    decimals = 3 if volume_m3 < 0.1 else 2
+    said["Volume"] = with_error(volume_m3, value("volume_se_m3"), decimals, "m³")
+    if volume_lags(tree)[0]:
+        said["Volume"] = f"about {volume_m3:.{decimals}f} m³, until measured again"
+    elif np.isfinite([value("volume_dbh_cm"), value("volume_height_m")]).any():
+        said["Volume"] += ", with the hand values"
+    return said
+
+
+def doubts(tree: Stems) -> list[str]:
+    """The parts of its note, as sentences."""
+    parts = filter(None, tree.texts("note")[0].split(NOTE_SEPARATOR))
+    return [f"{part[0].upper()}{part[1:].rstrip('.')}." for part in parts]

@@ -1,0 +1,1 @@
+"""The tree inspector and the dialogs' own widgets: Qt only. `core/review` does the computing."""

@@ -1,0 +1,321 @@
+"""The tree inspector: a dock that ties the panel, the map and a review to the scan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qgis.gui import QgsDockWidget
+from qgis.PyQt.QtCore import QPoint, Qt, QUrl, pyqtSignal
+from qgis.PyQt.QtGui import QDesktopServices
+
+from ..algorithms.support.disk_cache import inspections_folder
+from ..algorithms.support.manual import manual_url
+from ..algorithms.support.parameters import tr
+from ..algorithms.support.stored_run import StoredCrs
+from ..core import pipeline
+from ..core.errors import InputError, StemMapError
+from ..core.model import fields
+from ..core.model.stems import Stems
+from ..core.options import Settings
+from ..core.progress import Progress
+from ..core.review.inspection import Inspection
+from ..core.review.inspection_cache import InspectionCache
+from .background import Job, ViewLoader, start
+from .layer_choice import LayerChoice
+from .map_tool import StemTool
+from .measuring_again import MeasuringAgain
+from .panel import Panel
+from .review import Review
+from .scan_dialogs import ask_for_file, ask_for_folder
+from .stem_layers import StemLayers
+from .stops import Stop, places
+from .tree_page import TreePage
+
+AHEAD = 2  # trees that are loaded before they are asked for
+NO_MAP = "Run Map stems, or load the trees of an earlier run."
+ALL_DONE = "Nothing is left to check. Click a tree on the map, or save and measure again."
+
+
+class Inspector(QgsDockWidget):
+    """It works only while it is open. One `task` runs at a time."""
+
+    layer_edited = pyqtSignal(object)
+
+    def __init__(self, canvas: Any, project: Any) -> None:
+        super().__init__(tr("Tree inspector"))
+        self.setObjectName("StemMapInspector")
+        self.panel, self.tool = Panel(), StemTool(canvas)
+        self.review: Review | None = None
+        self.inspection: Inspection | None = None
+        self.task: Any = None
+        self._canvas, self._project, self._page = canvas, project, TreePage(self.panel)
+        self._loader: ViewLoader | None = None
+        self._running: list[Any] = []  # QGIS does not keep a task's Python half
+        self._locks_layers = False
+        self._choice = LayerChoice(self.panel.layers, project)
+        self.setWidget(self.panel)
+        self._connect()
+        self._show()
+
+    def begin(self, layer: Any = None) -> None:
+        """Open on this layer, if it is a stem map, or else on the topmost one."""
+        self.setUserVisible(True)
+        self._choice.follow(layer)
+        self._canvas.setMapTool(self.tool)
+        self.panel.setFocus()
+
+    def end(self) -> None:
+        """Let go of the layers, the scan and the map."""
+        self._save_entries()
+        self._choice.stop()
+        self._canvas.unsetMapTool(self.tool)
+
+    def _connect(self) -> None:
+        panel = self.panel
+        for button, action in (
+            (panel.previous, lambda review: self._moving(review.go_back)),
+            (panel.next, lambda review: self._moving(review.go_on)),
+            (panel.accept, self._accept),
+            (panel.reject, lambda review: self._moving(partial(review.reject, review.current))),
+            (panel.undo, lambda review: self._moving(review.undo)),
+            (panel.with_good, self._widen),
+            (panel.measure, self._measure_again),
+            (panel.report, lambda review: _browse(review.layers.report.as_uri())),
+            (panel.find_file, lambda review: self.locate(ask_for_file(self))),
+            (panel.find_folder, lambda review: self.locate(ask_for_folder(self))),
+        ):
+            button.clicked.connect(lambda _=False, action=action: self._do(action))
+        for entry in panel.entries.values():
+            entry.editingFinished.connect(self._save_entries)
+        for side in panel.sides:
+            side.top_clicked.connect(lambda top_m: self._do(partial(self._set_top, top_m)))
+        self.tool.clicked.connect(lambda pixel: self._do(partial(self._click, pixel)))
+        panel.add.toggled.connect(self._arm)
+        panel.help.clicked.connect(lambda: _browse(manual_url("checking")))
+        panel.cancel.clicked.connect(lambda: self.task and self.task.cancel())
+        self._choice.chosen.connect(self._take_up)
+        self._choice.others_changed.connect(lambda: self.review.reload() if self.review else None)
+        self.closed.connect(self.end)
+
+    def _do(self, action: Callable[[Review], Any]) -> None:
+        """What was typed is saved first, and what the user can put right is said."""
+        if self.review is not None and self._save_entries():
+            try:
+                if self.task is None and self.inspection is not None:
+                    self.panel.say()
+                action(self.review)
+            except StemMapError as error:
+                self._say(str(error))
+            self.panel.setFocus()
+
+    def _say(self, *lines: str) -> None:
+        self.panel.say(*lines, asks_for_scan=self.review is not None and self.inspection is None)
+
+    def _take_up(self, layer: Any) -> None:
+        if self.review is not None:
+            self.review.close()
+        if self.task is not None and not self._locks_layers:
+            self.task.cancel()
+        self.review, self.task, self._locks_layers = None, None, False
+        self._use(None)
+        if layer is not None:
+            self.review = Review(StemLayers(self._project, layer))
+            self.review.with_good = self.panel.with_good.isChecked()
+            self.review.changed.connect(self._show)
+            self.review.edited.connect(self.layer_edited)
+            self._moving(self.review.go_on)
+            self._open_scan(self.review)
+
+    def locate(self, scan: str) -> None:
+        """Use the scan that the user has found."""
+        if scan and self.review is not None:
+            self.review.layers.locate(scan)
+            self._open_scan(self.review)
+
+    def _open_scan(self, review: Review, *then_say: str) -> None:
+        layers, xy, wkt = review.layers, review.tree_places(), review.crs_wkt
+        if not (scans := layers.scans()):
+            name = layers.scan_name()
+            lack = f"{name} is no longer where it was." if name else "The layer names no scan."
+            self._say(f"{lack} Find the scan, to see the trees' points.")
+            return
+        crs, stored = StoredCrs.of(layers.trees), layers.record.settings
+        given = {o.name: stored[o.name] for o in pipeline.OPTIONS if o.name in stored}
+        folder = inspections_folder()
+
+        def opened(progress: Progress) -> Inspection:
+            settings = Settings(pipeline.OPTIONS, given)
+            cache = InspectionCache(folder, scans, crs.for_scans(scans), settings)
+            return cache.opened(xy, wkt, progress)
+
+        self._run(f"Reading {scans[0].name}", opened, lambda found: self._use(found, *then_say))
+
+    def _use(self, inspection: Inspection | None, *lines: str) -> None:
+        if self._loader is not None:
+            self._loader.close()
+        self.inspection, self._loader = inspection, ViewLoader(inspection) if inspection else None
+        if self._loader is not None:
+            self._loader.loaded.connect(self._show)
+            self._loader.failed.connect(partial(self._use, None))
+        self._say(*lines)
+        self._show()
+
+    def _run(
+        self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], None]
+    ) -> None:
+        def end(result: Any, failure: str) -> None:
+            if self._release(job):
+                try:
+                    self._say(failure) if failure else done(result)
+                except StemMapError as error:
+                    self._say(str(error))
+
+        job = Job(title, work)
+        job.ended.connect(end)
+        self._start(title, job, job)
+
+    def _start(self, title: str, task: Any, owner: Any) -> None:
+        self.task = task
+        self._running.append(owner)
+        task.progressChanged.connect(self._show_progress)
+        self.panel.say(title, is_busy=True)
+        self._show()
+        start(task)
+
+    def _show_progress(self, percent: float) -> None:
+        self.panel.bar.setValue(int(percent))
+
+    def _release(self, owner: Any) -> bool:
+        """Whether its result is still wanted."""
+        self._running.remove(owner)
+        if self.task is not getattr(owner, "task", owner):
+            return False
+        self.task, self._locks_layers = None, False
+        self.panel.say()
+        self._show()
+        return True
+
+    def _show(self) -> None:
+        panel, review = self.panel, self.review
+        stop, left = (review.current, review.to_check()) if review else (None, [])
+        self.tool.frame(review and review.layers.trees, stop and stop.xy)
+        panel.counter.setText(f"{len(left)} to check" if review else "")
+        can_edit = review is not None and not self._locks_layers
+        can_measure = self.inspection is not None and self.task is None
+        is_tree = stop is not None and not stop.is_candidate
+        for widgets, is_enabled in (
+            ((panel.previous, panel.next), review is not None),
+            ((panel.accept,), can_edit and (is_tree or (stop is not None and can_measure))),
+            ((panel.reject,), can_edit and stop is not None),
+            (panel.entries.values(), can_edit and is_tree),
+            ((panel.add, panel.measure), can_measure),
+            ((panel.undo,), can_edit and review is not None and review.can_undo()),
+            ((panel.report,), review is not None and review.layers.report is not None),
+        ):
+            for widget in widgets:
+                widget.setEnabled(is_enabled)
+        if review is None or stop is None:
+            self._page.show_nothing(NO_MAP if review is None else ALL_DONE * (not left))
+            return
+        view = None
+        if self._loader is not None and self.inspection is not None:
+            wanted = [stop, *left[:AHEAD]]
+            xy_m = self.inspection.to_local(places(wanted), review.crs_wkt).tolist()
+            view = self._loader.view(
+                [(x, y, s.dbh_cm) for (x, y), s in zip(xy_m, wanted, strict=True)]
+            )
+        (self._page.show_tree if is_tree else self._page.show_candidate)(review.cells(stop), view)
+
+    def _moving(self, step: Callable[[], None]) -> None:
+        step()
+        if self.review is not None and self.review.current is not None:
+            self.tool.go_to(self.review.layers.trees, self.review.current.xy)
+
+    def _widen(self, review: Review) -> None:
+        review.with_good = self.panel.with_good.isChecked()
+        self._show() if review.current else self._moving(review.go_on)
+
+    def _save_entries(self) -> bool:
+        """False if one was refused. It is then cleared, and the message quotes it."""
+        for field, entry in self.panel.entries.items():
+            if entry.isModified():
+                entry.setModified(False)
+                try:
+                    if self.review is not None and self.review.current is not None:
+                        self.review.enter(self.review.current, field, entry.text())
+                except StemMapError as error:
+                    self._say(str(error))
+                    self._show()
+                    return False
+        return True
+
+    def _accept(self, review: Review) -> None:
+        if review.current is not None and review.current.is_candidate:
+            self._add(review, review.current.xy)
+        elif review.current is not None:
+            self._moving(partial(review.accept, review.current))
+
+    def _set_top(self, top_m: float, review: Review) -> None:
+        stop: Stop | None = review.current
+        if stop is not None and stop.is_candidate:
+            raise InputError("Accept the candidate first, and then set its top.")
+        if stop is not None and not self._locks_layers:
+            review.enter(stop, fields.HEIGHT_MANUAL, f"{top_m:.1f}")
+
+    def _arm(self, is_adding: bool) -> None:
+        self._canvas.setMapTool(self.tool)
+        self.tool.setCursor(Qt.CursorShape.CrossCursor if is_adding else Qt.CursorShape.ArrowCursor)
+
+    def _click(self, pixel: QPoint, review: Review) -> None:
+        xy, beside = self.tool.in_layer(review.layers.trees, pixel)
+        self.activateWindow()
+        if not self.panel.add.isChecked():
+            review.go_to(
+                review.nearest(xy, float(np.hypot(*np.subtract(xy, beside)))) or review.current
+            )
+            return
+        self.panel.add.setChecked(False)
+        if (there := review.nearest(xy, 0)) and not there.is_candidate:
+            review.go_to(there)
+            raise InputError("That stem is in the map already.")
+        self._add(review, xy)
+
+    def _add(self, review: Review, xy: tuple[float, float]) -> None:
+        if (inspection := self.inspection) is None or self.task is not None:
+            return
+        xy_m = inspection.to_local(np.vstack([xy, review.tree_places()]), review.crs_wkt)
+        listed = Stems(np.arange(len(xy_m) - 1), np.pad(xy_m[1:], [(0, 0), (0, 1)]))
+
+        def added(stem: Stems) -> None:
+            self._save_entries()
+            if self._loader is not None:
+                self._loader.forget()
+            review.add(stem, inspection)
+            if np.isnan(stem.column("dbh_cm")[0]):
+                self._say(
+                    "No stem could be measured there. Type its DBH and click its top, or undo."
+                )
+
+        self._run("Measuring the stem", partial(inspection.add, xy_m[0], listed), added)
+
+    def _measure_again(self, review: Review) -> None:
+        def end(succeeded: bool, lines: list[str]) -> None:
+            if self._release(run):
+                review.reload()
+                self._open_scan(review, *lines) if succeeded else self._say(*lines)
+
+        if not (scans := review.layers.scans()):
+            self._use(None)
+            self._open_scan(review)
+            return
+        run = MeasuringAgain(review.layers, scans)
+        run.ended.connect(end)
+        self._locks_layers = True
+        self._start("Measuring again", run.task, run)
+
+
+def _browse(url: str) -> None:
+    QDesktopServices.openUrl(QUrl(url))
