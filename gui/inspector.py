@@ -10,6 +10,7 @@ import numpy as np
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QPoint, Qt, QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QFrame, QScrollArea
 
 from ..algorithms.support.disk_cache import inspections_folder
 from ..algorithms.support.manual import manual_url
@@ -34,8 +35,10 @@ from .stem_layers import StemLayers
 from .stops import Stop, places
 from .tree_page import TreePage
 
+WIDTH_LINES = 27
 AHEAD = 2  # trees that are loaded before they are asked for
 NO_MAP = "Run Map stems, or load the trees of an earlier run."
+GO_ON = "Click a tree on the map, or press → for the next to check."
 ALL_DONE = "Nothing is left to check. Click a tree on the map, or save and measure again."
 
 
@@ -56,7 +59,11 @@ class Inspector(QgsDockWidget):
         self._running: list[Any] = []  # QGIS does not keep a task's Python half
         self._locks_layers = False
         self._choice = LayerChoice(self.panel.layers, project)
-        self.setWidget(self.panel)
+        # Or QGIS's window would outgrow a small screen.
+        scrolling = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        scrolling.setMinimumWidth(WIDTH_LINES * self.fontMetrics().height())
+        scrolling.setWidget(self.panel)
+        self.setWidget(scrolling)
         self._connect()
         self._show()
 
@@ -218,7 +225,7 @@ class Inspector(QgsDockWidget):
             for widget in widgets:
                 widget.setEnabled(is_enabled)
         if review is None or stop is None:
-            self._page.show_nothing(NO_MAP if review is None else ALL_DONE * (not left))
+            self._page.show_nothing(NO_MAP if review is None else GO_ON if left else ALL_DONE)
             return
         view = None
         if self._loader is not None and self.inspection is not None:
@@ -273,14 +280,14 @@ class Inspector(QgsDockWidget):
         xy, beside = self.tool.in_layer(review.layers.trees, pixel)
         self.activateWindow()
         if not self.panel.add.isChecked():
-            review.go_to(
-                review.nearest(xy, float(np.hypot(*np.subtract(xy, beside)))) or review.current
-            )
+            if picked := review.nearest(xy, float(np.hypot(*np.subtract(xy, beside)))):
+                review.go_to(picked, is_picked=True)
             return
         self.panel.add.setChecked(False)
         if (there := review.nearest(xy, 0)) and not there.is_candidate:
-            review.go_to(there)
+            review.go_to(there, is_picked=True)
             raise InputError("That stem is in the map already.")
+        review.go_to(review.current, is_picked=True)
         self._add(review, xy)
 
     def _add(self, review: Review, xy: tuple[float, float]) -> None:

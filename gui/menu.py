@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProject
+from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.support.base import ICONS
+from ..algorithms.support.features import crs_wkt
 from ..algorithms.support.local_crs import give_true_scale
 from ..algorithms.support.manual import manual_url
 from ..algorithms.support.parameters import tr
+from ..algorithms.support.stored_run import stored_record
 from .inspector import Inspector
 from .stem_layers import is_stem_map
 
@@ -51,9 +53,8 @@ class Menu:
             self._iface.removeDockWidget(self.inspector)
             self.inspector.deleteLater()
 
-    def _check_scale(self, layers: list[Any]) -> None:
-        if any(map(is_stem_map, layers)):
-            self._timer.start()
+    def _check_scale(self) -> None:
+        self._timer.start()
 
     def _open_inspector(self) -> None:
         if self.inspector is None:
@@ -69,5 +70,7 @@ class Menu:
 def _scale_stem_maps() -> None:
     """Also those that were opened from a file."""
     project = QgsProject.instance()
-    for layer in filter(is_stem_map, project.mapLayers().values()):
-        give_true_scale(project, layer)
+    for layer in project.mapLayers().values():
+        is_unplaced = isinstance(layer, QgsVectorLayer) and not crs_wkt(layer.crs())
+        if is_unplaced and (is_stem_map(layer) or stored_record(layer)):
+            give_true_scale(project, layer)

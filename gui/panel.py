@@ -68,7 +68,7 @@ class Panel(QWidget):
         self.slider = QSlider(Qt.Orientation.Vertical)
         self.slider.setToolTip(tr("Height of the cross-section (↑, ↓)"))
         self.facts, self.message = QTextBrowser(), QTextBrowser()
-        for box, lines in ((self.facts, 10), (self.message, 4)):
+        for box, lines in ((self.facts, 10), (self.message, 5)):
             box.setFixedHeight(lines * self.fontMetrics().height())
         self.entries = {field: QLineEdit() for field in ENTRY_KEYS}
         self._lay_out()
@@ -139,6 +139,9 @@ class Panel(QWidget):
         column.addLayout(
             _row(self.previous, self.next, self.title, self.counter, stretching=self.title)
         )
+        # Above the drawings, so that the buttons never move from under the mouse.
+        column.addWidget(self.message)
+        column.addLayout(_row(self.bar, self.cancel, self.find_file, self.find_folder))
         column.addLayout(_row(*self.sides), 1)
         self.slider.setFixedHeight(self.section.height())
         column.addLayout(_row(self.section, self.slider, self.facts, stretching=self.facts))
@@ -150,8 +153,6 @@ class Panel(QWidget):
             for button in buttons:
                 button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
             column.addLayout(_row(*buttons))
-        column.addWidget(self.message)
-        column.addLayout(_row(self.bar, self.cancel, self.find_file, self.find_folder))
 
 
 def _button(label: str, tip: str = "", icon: str = "") -> QToolButton:

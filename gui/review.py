@@ -37,6 +37,7 @@ class Review(QObject):
         self.layers, self.with_good = layers, False
         self.stops: list[Stop] = []
         self.current: Stop | None = None
+        self._is_picked = False  # on the map, which should then stay where it is
         self._history: list[tuple[str, Stop | None]] = []
         self._watched: list[Any] = []
         self._timer = QTimer(self, singleShot=True, interval=0)
@@ -75,9 +76,9 @@ class Review(QObject):
         ahead = self.stops[start:] + self.stops[:start]
         return [stop for stop in ahead if not stop.is_settled and self._is_wanted(stop)]
 
-    def go_to(self, stop: Stop | None) -> None:
+    def go_to(self, stop: Stop | None, is_picked: bool = False) -> None:
         """Show a stop, or none."""
-        self.current = stop
+        self.current, self._is_picked = stop, is_picked
         self.changed.emit()
 
     def go_on(self) -> None:
@@ -108,13 +109,15 @@ class Review(QObject):
         return cells_of(self._layer_of(stop), stop.fid, wanted)
 
     def accept(self, stop: Stop) -> None:
-        """Mark a tree as reviewed, and go on."""
+        """Mark a tree as reviewed. When stepping, go on."""
         self._edit(stop, lambda layer: edits.set_value(layer, stop.fid, fields.REVIEWED, 1))
-        self.go_on()
+        if not self._is_picked:
+            self.go_on()
 
     def reject(self, stop: Stop) -> None:
-        """Delete a tree or a candidate, and go on."""
+        """Delete a tree or a candidate. When stepping, go on."""
         following = next((each for each in self.to_check() if each != stop), None)
+        following = None if self._is_picked else following
         self._edit(stop, lambda layer: edits.delete(layer, stop.fid), following)
         self.go_to(self.current if following else None)
 

@@ -90,6 +90,7 @@ class TreePage:
                     if isinstance(value, float)
                     else str(value)
                 )
+                entry.setCursorPosition(0)
         if is_new and view is not None:
             top_m = float(view.xyz[:, 2].max(initial=view.fit.breast_m))
             panel.slider.blockSignals(True)

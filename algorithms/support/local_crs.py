@@ -6,14 +6,37 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsUnitTypes
 
-from ...core.gdal.route import NO_CRS_WKT
 from .features import crs_wkt
+
+# QGIS reports errors in a project whose CRS is not on the earth. By its name, StemMap takes this
+# one for no CRS, also in a layer that was drawn in such a project.
+PLAIN_METRES = (
+    'PROJCRS["Undefined Cartesian SRS in metres",BASEGEOGCRS["WGS 84",DATUM["World Geodetic System '
+    '1984",ELLIPSOID["WGS 84",6378137,298.257223563]],ANGLEUNIT["degree",0.0174532925199433]],'
+    'CONVERSION["None",METHOD["Equidistant Cylindrical"],PARAMETER["Latitude of 1st standard '
+    'parallel",1]],CS[Cartesian,2],AXIS["X",east],AXIS["Y",north],LENGTHUNIT["metre",1]]'
+)
+
+
+def drop_stand_in(layer: Any) -> None:
+    """QGIS can't reproject from a GeoPackage's stand-in for no CRS, and then draws nothing."""
+    if layer.crs().isValid() and not crs_wkt(layer.crs()):
+        layer.setCrs(QgsCoordinateReferenceSystem())
+        layer.triggerRepaint()
 
 
 def give_true_scale(project: Any, layer: Any) -> None:
-    """Put the project in plain metres, if neither this layer nor any other has a CRS."""
-    layers = [each for each in (layer, *project.mapLayers().values()) if each.isSpatial()]
+    """Put the project in plain metres while no layer has a CRS, and then in that layer's."""
+    if not layer.isSpatial():
+        return
+    drop_stand_in(layer)
     is_metric = project.crs().mapUnits() == QgsUnitTypes.DistanceUnit.DistanceMeters
-    if layer.isSpatial() and not is_metric and not any(crs_wkt(each.crs()) for each in layers):
-        project.setCrs(QgsCoordinateReferenceSystem.fromWkt(NO_CRS_WKT))
+    placed = [
+        each for each in project.mapLayers().values() if each.isSpatial() and crs_wkt(each.crs())
+    ]
+    if not placed and not is_metric:
+        project.setCrs(QgsCoordinateReferenceSystem.fromWkt(PLAIN_METRES))
         project.setEllipsoid("NONE")
+    elif is_metric and not crs_wkt(project.crs()):
+        for each in [each for each in placed if not each.crs().isGeographic()][:1]:
+            project.setCrs(each.crs(), True)

@@ -15,6 +15,7 @@ from qgis.core import QgsDataProvider, QgsMapLayerStyle
 from qgis.PyQt.QtCore import QCoreApplication, QObject, QThread, pyqtSignal, pyqtSlot
 
 from ...core.errors import OutputError
+from .local_crs import drop_stand_in
 from .places import Place, layer_place
 
 # A script may hold the main thread until the run has ended.
@@ -66,6 +67,7 @@ class OpenLayers:
 def _closed(layer: Any) -> Iterator[None]:
     source, provider, style = layer.source(), layer.providerType(), QgsMapLayerStyle()
     style.readFromLayer(layer)
+    had_crs = layer.crs().isValid()
     if layer.isValid():
         layer.dataProvider().reloadData()  # closes its pooled connections, which would outlive it
     layer.setDataSource("", layer.name(), provider, QgsDataProvider.ProviderOptions())
@@ -74,6 +76,8 @@ def _closed(layer: Any) -> Iterator[None]:
     finally:
         layer.setDataSource(source, layer.name(), provider, QgsDataProvider.ProviderOptions())
         style.writeToLayer(layer)
+        if not had_crs:
+            drop_stand_in(layer)
         layer.triggerRepaint()
 
 

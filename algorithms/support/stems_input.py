@@ -61,6 +61,8 @@ class GivenStems:
             stored = run.layer("STEMS").dataProvider().fields().count()
             self._fields = {index: field for index, field in self._fields.items() if index < stored}
         self._rows, positions = self._read()
+        if run.replaces("STEMS") and len(self._rows) < source.featureCount():
+            raise InputError(f"{source.sourceName()} could not be read whole. Load it anew.")
         xyz = cloud.frame.to_local(np.array(positions, float).reshape(-1, 3))
         self._placed = np.isfinite(xyz[:, :2]).all(axis=1)
         _check_overlap(xyz[self._placed, :2], cloud, source.sourceName())

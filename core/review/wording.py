@@ -21,8 +21,13 @@ def with_error(value: float, se: float, decimals: int, unit: str) -> str:
     """Such as 31.2 ± 1.1 cm."""
     if np.isnan(value):
         return UNKNOWN
-    error = f" ± {max(SES_IN_95 * se, 10.0**-decimals):.{decimals}f}" if np.isfinite(se) else ""
-    return f"{value:.{decimals}f}{error} {unit}"
+    error = (
+        f" ± {max(SES_IN_95 * round(se, decimals + 1), 10.0**-decimals):.{decimals}f}"
+        if np.isfinite(se)
+        else ""
+    )
+    # From the stored value, with halves going up, as QGIS's labels have it.
+    return f"{round(value, decimals + 1) + 1e-9:.{decimals}f}{error} {unit}"
 
 
 def verdict(tree: Stems) -> str:
@@ -55,5 +60,5 @@ def sizes(tree: Stems) -> dict[str, str]:
 
 def doubts(tree: Stems) -> list[str]:
     """The parts of its note, as sentences."""
-    parts = filter(None, tree.texts("note")[0].split(NOTE_SEPARATOR))
+    parts = filter(None, tree.texts("note")[0].replace(" %", "\u00a0%").split(NOTE_SEPARATOR))
     return [f"{part[0].upper()}{part[1:].rstrip('.')}." for part in parts]

@@ -90,7 +90,7 @@ def _points(names: set[str]) -> tuple[str, int, bool]:
     if {"status", "ref_id"} <= names:
         return _matches(), 12, True
     if names - {"fid"} == {"reason", "rough_dbh_", "rough_heig"}:
-        return qml.single("marker", qml.marker("diamond", GREY, 2.4)), CANDIDATES_LEVEL, True
+        return qml.single("marker", qml.marker("diamond", WHITE, 3)), CANDIDATES_LEVEL, True
     if {"tree_id", "diameter_c"} <= names:
         return qml.single("marker", qml.marker("circle", GREY, 0.5)), CURVES_LEVEL, False
     if names - {"fid"} == {"tree_id", "height_m", "top_seen"}:
