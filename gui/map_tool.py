@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QColor
 
 DRAG_PX = 4
 PICK_PX = 12
-FRAME_PX = 44
+FRAME_PX = 30
 
 
 class StemTool(QgsMapTool):

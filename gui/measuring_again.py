@@ -60,6 +60,8 @@ class MeasuringAgain(QObject):
         parameters = self._inputs(_one_scan(scans), shown) | self._outputs(shown)
         for layer in shown.values():
             edits.save(layer)
+        for layer in shown.values():  # editing one table of a GeoPackage upsets the others' readers
+            layer.dataProvider().reloadData()
         self._ids = {key: layer.id() for key, layer in shown.items()}
         self._locked = [layer.id() for layer in shown.values() if not layer.readOnly()]
         self._lock(True)

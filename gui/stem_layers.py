@@ -100,8 +100,11 @@ class StemLayers:
         homes += [Path(self.project.homePath())] if self.project.homePath() else []
         homes += [home.parent for home in homes]
         named = [Path(name)] if (name := self.scan_name()) else []
-        known = [Path(located)] if located else [], self.record.scans or named
-        return next(filter(None, (found_scans(scans, homes) for scans in known)), [])
+        scans = self.record.scans or named
+        if located:  # the scan itself, or a folder that holds it among others
+            within = found_scans([Path(located, scan.name) for scan in scans], [])
+            scans = within or found_scans([Path(located)], homes) or scans
+        return found_scans(scans, homes)
 
     def locate(self, scan: str) -> None:
         """Have the project remember where the scan is now."""

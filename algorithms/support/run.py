@@ -128,9 +128,15 @@ class Run:
         layer = self.layer(key) if output and self.given(key) else None
         if not output or layer is None or layer.subsetString() or not (place := layer_place(layer)):
             return False
-        is_whole = self.source(key).featureCount() == layer.featureCount()
+        given = self.parameters[key]
+        if isinstance(given, QgsProcessingFeatureSourceDefinition) and (
+            given.selectedFeaturesOnly
+            or given.featureLimit >= 0
+            or getattr(given, "filterExpression", "")  # since QGIS 3.32
+        ):
+            return False
         own = (each.as_written() for each in self.outputs.places_of(output))
-        return is_whole and any(map(place.overlaps, own))
+        return any(map(place.overlaps, own))
 
     def _settings(self, earlier: RunRecord) -> Settings:
         options = self.algorithm.options

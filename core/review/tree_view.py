@@ -19,7 +19,7 @@ from ..model.voxel_owners import VoxelOwners
 
 SLICES_M, ENOUGH_POINTS = (0.2, 0.5), 120  # in a sparse scan, a section shows all that was fitted
 GAP_M = 1.1  # between measured sections, across which the fit is still drawn
-LEAST_REACH_M, WIDEST_REACH_M = 2.5, 10.0  # of a side view, each way from the stem
+LEAST_REACH_M, WIDEST_REACH_M = 3.0, 10.0  # of a side view, each way from the stem
 UNKNOWN_RADIUS_M = 0.35  # that a section allows for where nothing was fitted
 CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)
 

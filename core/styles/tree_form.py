@@ -8,6 +8,7 @@ from ..model.fields import BY_HAND, SHAPEFILE_NAME_LENGTH, TREES
 from . import qml
 
 FRONT = ("tree_id", "quality", "note", "dbh_cm", "height_m", "volume_m3", "status")
+EDITABLE = {"tree_id", "plot_id", "status"}
 NOTE_WIDTH_PX = 320
 
 
@@ -36,20 +37,26 @@ def _text(name: str, before: str) -> str:
 
 HAND_DBH = f"try(to_real({_value('dbh_manual_cm')}))"
 MAP_TIP = (
+    '<div style="width: 260px; font: 9pt sans-serif">'
     f"<b>{_text('tree_id', 'Tree ')}</b>{_text('species', ' ')}{_text('quality', ', ')}"
     + _size("DBH", "dbh", "cm", 1)
     + _size("Height", "height", "m", 1)
     + _size("Volume", "volume", "m³", 2)
     + _text("note", "<br>")
     + _text("remark", "<br>")
+    + "</div>"
 )
 
 
 def tree_form(names: Sequence[str]) -> list[str]:
     """For a layer with these fields. What is measured can't be typed over in the form."""
-    measured = {field.name for field in TREES if field not in BY_HAND} - {"plot_id"}
-    if "height_se_m" not in names or "scan_status" in names:
-        measured.discard("status")  # it is the user's
+    measured = {field.name for field in TREES if field not in BY_HAND}
+    # Beside a `scan_` field, that of the same name is the user's.
+    measured -= {
+        name.removeprefix("scan_")
+        for name in names
+        if name not in measured and name.startswith("scan_")
+    }
     front = [name for name in (*FRONT, *(field.name for field in BY_HAND)) if name in names]
     details = [name for name in names if name in measured and name not in front]
     own = [name for name in names if name not in (*front, *details)]
@@ -58,7 +65,7 @@ def tree_form(names: Sequence[str]) -> list[str]:
     tabs = {"Tree": front, "Details": details, "Other fields": own}
     widths = {name: NOTE_WIDTH_PX if name == "note" else -1 for name in (*front, *own, *details)}
     return [
-        qml.form(tabs, [name for name in names if name in measured], widgets),
+        qml.form(tabs, [name for name in names if name in measured - EDITABLE], widgets),
         qml.table_order(widths),
         qml.map_tip(MAP_TIP, "concat('Tree ', tree_id)"),
     ]
