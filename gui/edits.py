@@ -16,14 +16,14 @@ from ..core.model.fields import Field
 from ..core.model.layers import Layer
 from .stops import field_indexes
 
+SHAPEFILE_LENGTHS = {int: 9, float: 12, str: 254}
+
 
 def set_value(layer: Any, fid: int, field: Field, value: Any) -> None:
     """A layer of an earlier release gets the field first."""
     with _command(layer, f"Set {field.name}"):
         if field.name not in field_indexes(layer, (field,)):
-            column = qgs_field(field)
-            column.setName(next(iter(declared_fields(layer, (field,)))))
-            _require(layer, layer.addAttribute(column))
+            _add_field(layer, field)
         index = field_indexes(layer, (field,))[field.name]
         _require(layer, layer.changeAttributeValue(fid, index, _fitting(layer, index, value)))
 
@@ -56,6 +56,18 @@ def save(layer: Any) -> None:
     """Commit the edits, and stop editing."""
     if layer is not None and layer.isEditable() and not layer.commitChanges():
         raise OutputError(f"{layer.name()} can't be saved: {' '.join(layer.commitErrors())}")
+
+
+def _add_field(layer: Any, field: Field) -> None:
+    """QGIS saves the edits only if the field comes out just as it was asked for."""
+    column = qgs_field(field)
+    column.setName(next(iter(declared_fields(layer, (field,)))))
+    column.setAlias("")
+    if layer.storageType() == "ESRI Shapefile":
+        column.setLength(SHAPEFILE_LENGTHS[field.kind])
+        column.setPrecision(field.decimals or 0)
+    _require(layer, layer.addAttribute(column))
+    layer.setFieldAlias(layer.fields().lookupField(column.name()), field.alias)
 
 
 def _feature(

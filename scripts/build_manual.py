@@ -7,6 +7,7 @@ from html import escape
 from pathlib import Path
 
 import markdown
+from markdown.extensions.toc import TocExtension, slugify_unicode
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1d2622; background: #fff; max-width: 900px;
@@ -29,7 +30,8 @@ def manual_files(root: Path) -> dict[str, bytes]:
 
 
 def _page(source: str) -> bytes:
-    body = markdown.markdown(source, extensions=["tables", "fenced_code", "toc", "sane_lists"])
+    anchors = TocExtension(slugify=slugify_unicode)
+    body = markdown.markdown(source, extensions=["tables", "fenced_code", "sane_lists", anchors])
     body = re.sub(r'(href|src)="docs/', r'\1="', body).replace('"LICENSE"', '"../LICENSE"')
     body = re.sub(r'href="([\w-]+)\.md', r'href="\1.html', body.replace("../README.md", "index.md"))
     title = escape(source.partition("\n")[0].lstrip("# "))

@@ -153,6 +153,7 @@ class Algorithm(QgsProcessingAlgorithm):
             is_cancelled=feedback.isCanceled,
             warnings=conclusion.warnings,
         )
+        to_load = set(context.layersToLoadOnCompletion())
         try:
             with lasting_crss(), all_or_none() as drafts:
                 run = Run(self, parameters, context, progress, drafts)
@@ -173,6 +174,11 @@ class Algorithm(QgsProcessingAlgorithm):
         finally:
             for warning in progress.warnings:  # held back, to stand together at the end
                 feedback.pushWarning(warning)
+        # Or QGIS would bury the cause under a list of rasters that it could not load.
+        listed = context.layersToLoadOnCompletion()
+        context.setLayersToLoadOnCompletion(
+            {name: listed[name] for name in to_load & listed.keys()}
+        )
         raise failure
 
     def createInstance(self) -> Algorithm:

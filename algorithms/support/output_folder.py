@@ -21,11 +21,12 @@ def sent_to_folder(algorithm: Any, parameters: dict[str, Any], context: Any) -> 
 
     Gives the places of the others, which the user has named, and which the folder gets a copy of.
     """
-    if not algorithm.FOLDER_FILES or plain(parameters.get(KEY)) in (None, ""):
+    folder = destination_text(parameters.get(KEY), context) if algorithm.FOLDER_FILES else ""
+    if not folder:
         return {}
-    if not (folder := algorithm.parameterAsString(parameters, KEY, context)):
-        return {}
-    parameters[KEY], copies = folder, {}  # a temporary one is named only once
+    if folder == "TEMPORARY_OUTPUT":
+        folder = algorithm.parameterAsString({KEY: folder}, KEY, context)
+    parameters[KEY], copies = folder, {}
     for key, (name, table) in algorithm.FOLDER_FILES.items():
         place, given = Place(Path(folder, name), table), parameters.get(key)
         definition = algorithm.parameterDefinition(key)

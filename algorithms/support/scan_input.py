@@ -25,7 +25,7 @@ _PATTERNS = " ".join(
 SCAN_FILTER = f"Scans ({_PATTERNS} {_PATTERNS.upper()})"
 # LAS comes first, and so is the default: it needs no lazrs.
 CLOUD_OUTPUT_FILTER = "LAS files (*.las);;LAZ files (*.laz)"
-# By name, so that it is imported only by a dialog.
+# By name, so that only a dialog imports it. A QGIS that has dropped such widgets uses its own.
 WIDGET = f"{__name__.partition('.')[0]}.gui.scan_widget.ScanWidgetWrapper"
 
 

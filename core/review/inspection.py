@@ -54,7 +54,8 @@ class Inspection:
 
     def covers(self, xy_m: Floats) -> bool:
         """Whether the scan has points within a metre of a place."""
-        return bool(np.isfinite(xy_m).all() and len(self.voxels.box(xy_m - 1, xy_m + 1)))
+        nearest = self.voxels.box(xy_m - 1, xy_m + 1).xyz[:, :2]
+        return bool((np.abs(nearest - xy_m) < 1).all(axis=1).any())
 
     def view(self, xy_m: Floats, dbh_cm: float = np.nan) -> TreeView:
         """The tree at a place. If none was measured there, `dbh_cm` is drawn as a circle."""

@@ -34,7 +34,8 @@ def verdict(tree: Stems) -> str:
     """Of a table of one tree: its grade, and what else sets it apart."""
     quality, status = tree.texts("quality")[0], tree.texts("status")[0]
     parts = [f"{MARKS.get(quality, '')} {quality}".strip() or "not graded", STATUSES.get(status)]
-    return ", ".join(filter(None, [*parts, "reviewed" * (tree.column("reviewed")[0] == 1)]))
+    parts.append("reviewed" if tree.column("reviewed")[0] == 1 else None)
+    return ", ".join(filter(None, parts))
 
 
 def sizes(tree: Stems) -> dict[str, str]:

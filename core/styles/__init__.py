@@ -16,7 +16,7 @@ YELLOW: Colour = (255, 220, 50, 255)
 RED: Colour = (240, 60, 40, 255)
 BLUE: Colour = (90, 180, 255, 255)
 DARK_BLUE: Colour = (0, 80, 220, 255)
-CYAN: Colour = (0, 240, 255, 255)
+CYAN: Colour = (130, 250, 255, 255)
 GREY: Colour = (200, 200, 200, 255)
 LABEL_SCALE = 600
 HOLLOW_SCALE = 100
@@ -125,7 +125,7 @@ def _polygons(names: set[str]) -> tuple[str, int, bool]:
             True,
         )
     if {"tree_id", "dbh_cm"} <= names:
-        return qml.single("fill", qml.edge(CYAN, 0.25)), OUTLINES_LEVEL, True
+        return qml.single("fill", qml.edge(CYAN, 0.4)), OUTLINES_LEVEL, True
     return "", 4, True
 
 

@@ -66,9 +66,9 @@ def test_feet_are_measured_in_metres(run_algorithm):
 
 
 def test_plot_coordinates_marked_as_degrees_are_refused(run_algorithm):
-    trees = points(XY - CORNER, "EPSG:4326")
+    trees, reference = (points(XY - CORNER, "EPSG:4326") for _ in range(2))
     with pytest.raises(QgsProcessingException, match="don't fit its CRS"):
-        run_algorithm("accuracy", INPUT=trees, REFERENCE=trees)
+        run_algorithm("accuracy", INPUT=trees, REFERENCE=reference)
 
 
 def test_reference_columns_can_be_chosen(run_algorithm):

@@ -22,9 +22,9 @@ def inputs(tmp_path):
     trees, plots = points(XY), layer("Polygon", [box(0, 0, 20, 10), box(0, 10, 20, 20)])
     return {
         "importfield": {"INPUT": sheet},
-        "align": {"INPUT": trees, "REFERENCE": trees},
+        "align": {"INPUT": trees, "REFERENCE": points(XY)},
         "applytransform": {"INPUT": trees, "SCANNER": "5,5"},
-        "accuracy": {"INPUT": trees, "REFERENCE": trees},
+        "accuracy": {"INPUT": trees, "REFERENCE": points(XY)},
         "pointaccuracy": {"INPUT": scan, "REFERENCE": scan},
         "standmetrics": {"INPUT": trees, "PLOTS": plots},
     }

@@ -80,9 +80,10 @@ def test_a_scan_moved_and_without_a_crs_gives_the_same_trees(
     layer = results["OUTPUT"]
     trees, before = columns(layer), columns(demo_map["OUTPUT"])
     for field in fields.TREES:
-        if field is not fields.Z_GROUND:
+        if field not in (fields.Z_GROUND, fields.SCAN_FILE):
             np.testing.assert_array_equal(trees[field.name], before[field.name])
     np.testing.assert_allclose(trees["xyz"] - shift, before["xyz"], atol=1e-6, rtol=0)
+    assert set(trees["scan_file"]) == {"moved.laz"}
     assert not layer.crs().isValid()
     assert not QgsVectorLayer(results["CROWNS"]).crs().isGeographic()
     assert "states no CRS" in feedback.warnings[0]

@@ -75,6 +75,7 @@ def test_the_chain_gives_the_trees_of_mapstems(
     np.testing.assert_allclose(chained["xyz"], whole["xyz"], atol=0.001, rtol=0)
     for field in set(fields.TREES) - {fields.PLOT_ID}:
         own, other = chained[field.name[:length]], whole[field.name]
+        own = own if field.kind is str else own.astype(float)  # GeoJSON makes an empty column text
         if field.kind is float:
             last_digit = 1.01 * 10.0**-field.decimals
             np.testing.assert_allclose(own, other, atol=last_digit, rtol=0, err_msg=field.name)
@@ -152,9 +153,9 @@ def test_a_digitised_stem_is_measured_without_the_earlier_stages(measure, demo_p
 
 @pytest.mark.parametrize("name", MEASURING)
 def test_no_stems_give_a_layer_with_the_same_fields(measure, name):
-    out = measure(name, stems_layer([], "field=species:string"))
+    out = measure(name, stems_layer([], "field=tag:string"))
     assert out.featureCount() == 0
-    assert out.fields().names() == [*(field.name for field in MEASURING[name]), "species"]
+    assert out.fields().names() == [*(field.name for field in MEASURING[name]), "tag"]
 
 
 def test_stems_of_another_place_are_refused(measure):

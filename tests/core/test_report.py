@@ -1,5 +1,6 @@
 """The HTML report, as a real browser reads it."""
 
+import base64
 import os
 import re
 import shutil
@@ -9,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qgis.PyQt.QtGui import QColor, QImage
 
 from stemmap.core.api import map_stems
 from stemmap.core.inventory.accuracy import assess
 from stemmap.core.model.doubts import Doubts
+from stemmap.core.model.plots import Plot
 from stemmap.core.model.polygons import Polygons
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
@@ -30,6 +33,11 @@ def stem_map(demo_scan):
 def report(tmp_path, stem_map, assessment=None):
     write_map_report(tmp_path / "report.html", stem_map, assessment)
     return (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def of_rows(stem_map, rows):
+    canopy = replace(stem_map.canopy, tops_xyz=stem_map.canopy.tops_xyz[rows])
+    return replace(stem_map, stems=stem_map.stems.select(rows), canopy=canopy)
 
 
 def browser_dom(path):
@@ -68,18 +76,18 @@ def test_every_part_is_there_and_users_text_stays_text(tmp_path, stem_map):
     }
     assert not re.search(r"<(img|script|link|iframe)\b|url\(|https?:|\bnan\b|<i>", dom)
     assert "<li>&lt;img src=x onerror=alert(1)&gt;" in dom
-    assert "&amp; ä</small>" in dom
+    assert "&amp; ä.</small>" in dom
     assert "MIN_DBH" in dom
 
 
 def test_doubtful_sections_come_first_and_points_lie_on_their_outline(tmp_path, stem_map):
-    three = stem_map.stems.select(np.argsort(-stem_map.stems.column("dbh_cm"))[:3])
+    stem_map = of_rows(stem_map, np.argsort(-stem_map.stems.column("dbh_cm"))[:3])
     three = replace(
-        three, doubts=[Doubts.from_layer(word, None) for word in ("good", "poor", "fair")]
+        stem_map.stems, doubts=[Doubts.from_layer(word, None) for word in ("good", "poor", "fair")]
     )
     page = report(tmp_path, replace(stem_map, stems=three))
     assert re.findall(r"<b>Tree (\d+)", page) == [str(tree) for tree in three.tree_id[[1, 2, 0]]]
-    cards = re.findall(r'd="([^"]*)" class="fit \w+"></path><path d="([^"]*)" class="points"', page)
+    cards = re.findall(r'd="([^"]*)" class="fit"></path><path d="([^"]*)" class="points"', page)
     assert len(cards) == 3
     for card in cards:
         outline, points = (
@@ -100,8 +108,49 @@ def test_no_stems_and_unmeasured_stems(tmp_path, stem_map):
 
 
 def test_thousands_of_trees_make_a_small_file(tmp_path, stem_map):
-    many = stem_map.stems.select(np.arange(5000) % len(stem_map.stems))
-    many = replace(many, xyz=many.xyz + np.arange(5000)[:, None] // 200 * [10, 0, 0])
+    stem_map = of_rows(stem_map, np.arange(5000) % len(stem_map.stems))
+    many = replace(
+        stem_map.stems, xyz=stem_map.stems.xyz + np.arange(5000)[:, None] // 200 * [10, 0, 0]
+    )
     page = report(tmp_path, replace(stem_map, stems=many))
     assert page.count("<circle") == 5000
     assert len(page) < 1_200_000
+
+
+def graded(stem_map, *words):
+    stem_map = of_rows(stem_map, np.arange(len(words)))
+    doubts = [Doubts.from_layer(word, None) for word in words]
+    return replace(stem_map, stems=replace(stem_map.stems, doubts=doubts))
+
+
+def test_a_doubtful_tree_has_a_side_view_whose_green_ends_at_its_top(tmp_path, stem_map):
+    page = report(tmp_path, graded(stem_map, "good", "fair", "poor"))
+    views = re.findall(r'base64,([^"]+)".*?d="M0 ([\d.]+)h110" class="top"', page)
+    assert len(views) == 2
+    for png, top_row in views:
+        image = QImage.fromData(base64.b64decode(png))
+        colours = [
+            [QColor(image.pixel(x, y)) for x in range(image.width())] for y in range(image.height())
+        ]
+        green = [y for y, row in enumerate(colours) if any(c.green() > c.red() for c in row)]
+        assert min(green) == pytest.approx(float(top_row), abs=4)
+        assert max(green) > 0.9 * image.height()
+
+
+def test_grades_differ_in_shape_and_the_map_has_its_boundary_and_north(tmp_path, stem_map):
+    corners = stem_map.cloud.frame.to_map(np.array([[0.0, 0], [10, 0], [10, 10], [0, 10]]))
+    plots = [Plot("here", [corners]), Plot("far off", [corners + 5000])]
+    page = report(tmp_path, replace(graded(stem_map, "good", "fair", "poor"), plots=plots))
+    assert re.findall(r"<em[^>]*>([^<]+)", page) == ["✖ poor", "▲ fair", "● good"]
+    assert sorted(re.findall(r'class="shape (\w+)"', page)) == ["fair", "poor"]
+    assert page.count('class="plot"') == 1
+    assert re.search(r'aria-label="North arrow">.*?>N</text>', page)
+
+
+def test_errors_are_stated_one_way_and_hand_values_as_such(tmp_path, stem_map):
+    one = graded(stem_map, "fair")
+    values = {"dbh_cm": 30.0, "dbh_se_cm": 1.0, "dbh_manual_cm": 34.0, "height_se_m": 2.0}
+    stems = one.stems.with_values(**{name: np.array([value]) for name, value in values.items()})
+    page = report(tmp_path, replace(one, stems=stems))
+    assert "34.0 cm by hand (scan: 30.0 ± 2.0 cm)" in page and "± 3.9 m" in page
+    assert "<b>34.0 cm</b><span>mean DBH" in page

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qgis.core import (
+    QgsExpression,
     QgsExpressionContext,
     QgsExpressionContextUtils,
     QgsMapRendererSequentialJob,
@@ -28,12 +29,12 @@ BLACK = (0, 0, 0)
 SIDE_PX = 400
 
 
-def draw(layer, centre, width_m):
-    """The layer on black, as rows of RGB, and its labels."""
+def draw(layer, centre, width_m, ground=BLACK):
+    """The layer as rows of RGB, and its labels."""
     settings = QgsMapSettings()
     settings.setLayers([layer])
     settings.setDestinationCrs(layer.crs())
-    settings.setBackgroundColor(QColor(*BLACK))
+    settings.setBackgroundColor(QColor(*ground))
     settings.setOutputSize(QSize(SIDE_PX, SIDE_PX))
     settings.setOutputDpi(96)
     settings.setExtent(QgsRectangle.fromCenterAndSize(QgsPointXY(*centre[:2]), width_m, width_m))
@@ -147,3 +148,42 @@ def test_the_slice_shows_each_stem_as_a_ring_in_its_place(demo_map, demo_plot):
             for ring in centre[:2] + circle * (dbh_cm / 200 * np.r_[0.1, 1, 2.5])[:, None, None]
         )
         assert bark > 0.25 and max(inside, outside) < 0.1
+
+
+def test_the_form_and_the_map_tip_lead_with_what_matters(three_trees, tmp_path):
+    more = {
+        "dbh_se_cm": [1, 1, 1],
+        "dbh_manual_cm": [None, 17, None],
+        "remark": ["<b>", None, None],
+    }
+    write_geopackage(
+        tmp_path / "a.gpkg", [replace(three_trees, columns=three_trees.columns | more)], ""
+    )
+    layer = QgsVectorLayer(str(tmp_path / "a.gpkg"))
+    form = layer.editFormConfig()
+    assert [each.name() for each in form.tabs()[0].children()][:3] == ["tree_id", "quality", "note"]
+    assert [column.name for column in layer.attributeTableConfig().columns()][2] == "note"
+    assert [form.readOnly(layer.fields().indexOf(n)) for n in ("dbh_cm", "dbh_manual_cm")] == [
+        True,
+        False,
+    ]
+    context, tips = layer.createExpressionContext(), []
+    for feature in layer.getFeatures():
+        context.setFeature(feature)
+        tips.append(QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context))
+    assert "DBH 50.0 ± 2.0 cm" in tips[0] and "&lt;b>" in tips[0] and "17.0 cm by hand" in tips[1]
+    assert "[%" not in tips[2] and "2: 17.0 cm by hand" in draw(layer, (0, 0), 40)[1]
+
+
+@pytest.mark.parametrize("ground", [(45, 85, 40), (120, 160, 70), (255, 255, 255)])
+def test_outlines_show_on_any_ground_and_bark_more_than_twigs(
+    run_and_load, demo_scan, demo_plot, ground
+):
+    loaded = run_and_load("mapstems", INPUT=demo_scan)
+    for name, width_m in (("Stem outlines", 2), ("Crowns", 10)):
+        image, _ = draw(loaded[name], demo_plot.trees.shapes[0], width_m, ground)
+        assert np.sum(np.abs(image.mean(axis=2) - np.mean(ground)) > 50) > 100, name
+    shader = loaded["Slice at breast height"].renderer().shader()
+    twigs, bark = (np.array(shader.shade(value)[1:]) for value in (0.25, 1.0))
+    contrast = [np.linalg.norm(own[:3] - ground) * own[3] / 255 for own in (twigs, bark)]
+    assert contrast[1] > max(3 * contrast[0], 200)

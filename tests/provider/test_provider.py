@@ -123,7 +123,7 @@ def test_the_main_dialog_asks_for_little(provider):
         for each in provider.algorithm("mapstems").parameterDefinitions()
         if not each.isDestination() and not each.flags() & ADVANCED
     ]
-    assert shown == ["INPUT", "PLOTS", "REFERENCE", "MIN_DBH"]
+    assert shown == ["INPUT", "PLOTS", "REFERENCE", "STEMS", "MIN_DBH"]
 
 
 def test_every_text_of_the_dialogs_is_offered_for_translation(provider):
