@@ -28,7 +28,7 @@ from .progress import Progress
 from .stages.detect.candidates import candidates
 from .stages.scene import Scene
 from .tracing.matching import match_stems
-from .tracing.result import TracingSettings
+from .tracing.result import Tracing, TracingSettings
 from .tracing.scan_faults import warn_of_faults
 from .tracing.trace import Trace
 from .tracing.tracer import trace_stems
@@ -54,7 +54,7 @@ class StemMap:
     Of a tiled area, `cloud` is only an overview, and `area` gives the detail.
     `unclipped` also has the stems outside the plots, which may be the match of a tree within.
     `traces` has the fitted stems by `tree_id`, where a default method has traced them.
-    `candidates` may be trees, but are not in the map.
+    `candidates` may be trees, but are not in the map. A tiled area has no `tracing`.
     """
 
     cloud: Cloud
@@ -71,6 +71,7 @@ class StemMap:
     candidates: Stems
     area: Area
     plots: Sequence[Plot]
+    tracing: Tracing | None
 
 
 def settings_used(settings: Settings) -> Settings:
@@ -127,6 +128,7 @@ def map_area(
         candidates=results.candidates or Stems(np.zeros(0, np.int64), np.zeros((0, 3))),
         area=area,
         plots=plots,
+        tracing=results.tracing,
     )
 
 

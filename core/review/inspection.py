@@ -20,6 +20,7 @@ from ..model.stems import Stems
 from ..options import BREAST_HEIGHT, Settings
 from ..progress import Progress
 from ..system.projection import reprojected, same_crs
+from ..tracing.result import Tracing, TracingSettings
 from .tree_view import Measured, TreeFit, TreeView
 from .typed_values import PROVISIONAL
 from .voxel_file import VoxelFile
@@ -40,6 +41,7 @@ class Inspection:
     terrain: Grid
     settings: Settings
     runs: list[Measured]
+    tracing: Tracing | None
 
     def to_local(self, xy: Xy, crs_wkt: str | None) -> Xy:
         """A layer's coordinates in the scan's frame."""
@@ -70,8 +72,20 @@ class Inspection:
         cloud = _rebased(self.voxels.box(xy_m - AROUND_M, xy_m + AROUND_M), corner)
         near = listed.xyz[(np.abs(listed.xyz[:, :2] - xy_m) < AROUND_M).all(axis=1)]
         stems = Stems(np.arange(1, len(near) + 2), np.vstack([[*xy_m, np.nan], near]))
-        given = Results(window(self.terrain, offset_m, xy_m + AROUND_M + 1), stems)
-        results = pipeline.map_step(cloud, moved(given, -offset_m), self.settings, progress)
+        given = moved(
+            Results(window(self.terrain, offset_m, xy_m + AROUND_M + 1), stems), -offset_m
+        )
+        if self.tracing:  # so that it measures as it will with the whole map
+            traces = [
+                moved(trace, -offset_m)
+                for trace in self.tracing.traces
+                if np.abs(trace.xyz[trace.breast, :2] - xy_m).max() < AROUND_M
+            ]
+            settings = TracingSettings.of(given.terrain, self.settings)
+            given = replace(
+                given, tracing=replace(self.tracing, settings=settings, traces=traces, flawed=())
+            )
+        results = pipeline.map_step(cloud, given, self.settings, progress)
         results = moved(results, offset_m)
         stem = made(results.stems).select(np.arange(1))
         if np.isfinite(stem.column("dbh_cm")[0]):

@@ -19,6 +19,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from .. import pipeline
+from ..engine import disk_cache
 from ..engine.area import MEMORY, read_area
 from ..engine.fingerprints import CODE_DIGEST, sampled_digest
 from ..engine.json_records import from_plain, to_plain
@@ -27,7 +28,6 @@ from ..geometry.arrays import Floats, Xy
 from ..methods import STAGES
 from ..model.canopy import Canopy
 from ..model.curves import Curves
-from ..model.frame import Frame, Intake
 from ..model.grid import Grid
 from ..model.polygons import Polygons
 from ..model.stems import Stems
@@ -43,7 +43,7 @@ from .tree_view import Measured
 from .voxel_file import VoxelFile
 
 KEPT_SCANS, KEPT_BYTES, KEPT_S = 30, 2e9, 90 * 86_400
-RECORDS = (Frame, Intake, Grid, Stems, Polygons, Curves, Canopy, VoxelOwners)
+RECORDS = (*disk_cache.RECORDS, Grid, Stems, Polygons, Curves, Canopy, VoxelOwners)
 DRAWN = ("dbh_cm", "dbh_se_cm", "lean_deg", "lean_azimuth")
 
 
@@ -90,11 +90,15 @@ class InspectionCache:
         try:
             with self._index.open("rb") as file, np.load(file) as saved:
                 about = json.loads(saved["about"].tobytes())
-                frame, terrain, measured = from_plain(about, RECORDS, saved)
+                frame, terrain, measured, tracing = from_plain(about, RECORDS, saved)
                 voxels = VoxelFile(self._voxels, frame, saved["columns"], saved["starts"])
             self._index.touch()
             runs = [Measured(*measured)]
-            return Inspection(voxels, terrain, self._settings, runs) if voxels.is_whole() else None
+            return (
+                Inspection(voxels, terrain, self._settings, runs, tracing)
+                if voxels.is_whole()
+                else None
+            )
         except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile):
             return None
 
@@ -108,7 +112,9 @@ class InspectionCache:
             replace(stem_map.canopy, dsm=nothing, chm=nothing),
         )
         arrays: dict[str, Any] = {}
-        about = json.dumps(to_plain([frame, stem_map.terrain, [*measured]], arrays))
+        about = json.dumps(
+            to_plain([frame, stem_map.terrain, [*measured], stem_map.tracing], arrays)
+        )
         arrays["about"] = np.frombuffer(about.encode(), np.uint8)
         partial = self._folder / f"{uuid.uuid4().hex}.partial"
         try:
@@ -124,7 +130,7 @@ class InspectionCache:
                 partial.unlink()
         tidy(self._folder)
         voxels = replace(voxels, path=self._voxels)
-        return Inspection(voxels, stem_map.terrain, self._settings, [measured])
+        return Inspection(voxels, stem_map.terrain, self._settings, [measured], stem_map.tracing)
 
 
 def tidy(folder: Path) -> None:

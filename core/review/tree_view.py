@@ -64,11 +64,15 @@ class TreeFit:
     owner_id: int = 0
 
     def centre_at(self, height_m: Array) -> ComplexXy:
-        """Through the sections, and on to the top."""
-        line = self.centres
-        if len(line) < 2:
-            rise_m = np.array([-self.breast_m, 0, 2])
-            line = as_rows(self.slope * rise_m, self.breast_m + rise_m)
+        """Through the centre at breast height and the sections, and on to the top."""
+        rise_m = np.array([-self.breast_m, 0, 2])
+        leaning = as_rows(self.slope * rise_m, self.breast_m + rise_m)
+        below, above = (
+            self.centres[side * (self.centres[:, 2] - self.breast_m) > 0.1] for side in (-1, 1)
+        )
+        line = np.vstack(
+            [below if len(below) else leaning[0], leaning[1], above if len(above) else leaning[2]]
+        )
         if self.top is not None and self.top[2] > line[-1, 2]:
             line = np.vstack([line, self.top])
         return np.interp(height_m, line[:, 2], as_complex(line))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from scans import CORNER, save_scan
-from stemmap.core.api import settings_for
+from stemmap.core.api import map_stems, settings_for
 from stemmap.core.errors import InputError
 from stemmap.core.geometry.plane import as_complex
 from stemmap.core.progress import Progress
@@ -151,3 +151,22 @@ def test_a_record_outlasts_the_users_words_and_a_move_from_windows(tmp_path):
     (tmp_path / "a.laz").touch()
     assert found_scans([Path("D:\\scans\\a.laz")], [tmp_path]) == [tmp_path / "a.laz"]
     assert found_scans([Path("a.laz"), Path("b.laz")], [tmp_path]) == []
+
+
+def test_a_stem_whose_curve_starts_high_up_is_cut_at_its_own_centre():
+    high = np.array([[1.0, 0, 5], [1.2, 0, 5.5]])
+    fit = TreeFit(np.zeros(3), 1.3, 20, centres=high, diameter_cm=np.array([15.0, 14]))
+    assert fit.centre_at(np.array([1.3, 5])) == pytest.approx([0, 1])
+
+
+def test_an_added_stem_measures_as_it_will_in_the_whole_map(shared, tmp_path):
+    scan, click = shared / "scans/broadleaf_handheld.laz", []
+    whole = map_stems(scan, min_dbh=0).trees
+    thin = np.flatnonzero(whole["dbh_cm"] < 5)[:3]
+    cache = InspectionCache(tmp_path, [scan], None, settings_for({}))
+    listed = np.delete(whole.shapes[:, :2], thin, axis=0)
+    inspection = cache.opened(listed, None, Progress())
+    for xy_m in inspection.to_local(whole.shapes[thin, :2], None):
+        stem = inspection.add(xy_m + 0.03, stems(inspection.to_local(listed, None)), Progress())
+        click.append(stem.column("dbh_cm")[0])
+    assert len(click) and click == pytest.approx(whole["dbh_cm"][thin], abs=0.01)
