@@ -19,7 +19,7 @@ from ..core.model.stems import Stems, are_beside
 from ..core.options import MIN_DBH
 from ..core.pipeline import StemMap
 from ..core.report import write_map_report
-from ..core.review.inspection_cache import InspectionCache
+from ..core.review.inspection_cache import KEPT_BYTES, InspectionCache
 from ..core.write.table import write_csv
 from .support.base import Group
 from .support.disk_cache import inspections_folder, needed_disk_cache
@@ -126,8 +126,7 @@ class MapStems(ScanAlgorithm):
         scan = Scan(run)
         plots = read_plots(run, scan.frame.crs_wkt)
         reference = read_reference(run, scan.frame) if run.given("REFERENCE") else None
-        written = tuple(f for f in fields.TREES if plots or f is not fields.PLOT_ID)
-        given = GivenStems(run, scan.cloud, None, written) if run.given("STEMS") else None
+        given = GivenStems(run, scan.cloud, None, fields.TREES) if run.given("STEMS") else None
         stem_map = pipeline.map_area(
             scan.area,
             run.settings,
@@ -196,6 +195,6 @@ def _prepare_inspector(run: Run, stem_map: StemMap) -> None:
         run.outputs.arrival.inputs["REPORT"] = run.outputs.destinations["REPORT"]
     if not needed_disk_cache() and (run.outputs.is_loaded("OUTPUT") or run.given("STEMS")):
         record = run.record
-        with suppress(OutputError):
+        with suppress(InputError, OutputError):
             cache = InspectionCache(inspections_folder(), record.scans, record.crs, run.settings)
-            cache.leave(stem_map, run.progress.hidden())
+            cache.leave(stem_map, run.progress.hidden(), KEPT_BYTES)

@@ -13,7 +13,7 @@ from ..algorithms.support.parameters import tr
 from ..core.geometry.arrays import Floats
 from ..core.geometry.plane import as_rows
 from ..core.review import wording
-from ..core.review.side_image import LOOKING, PALETTE, Window, side_image, whole_tree
+from ..core.review.side_image import PALETTE, Window, side_image, whole_tree
 from ..core.review.tree_view import CIRCLE, Section, TreeView
 
 PAPER, INK, FAINT = QColor(255, 255, 255), QColor(30, 38, 34), QColor(110, 110, 110)
@@ -156,7 +156,9 @@ class SideDrawing(Drawing):
             painter.drawPolyline(_polygon(window.pixels(edge)))
         self._draw_scale(painter, window)
         self._draw_marks(painter, window)
-        self.write(painter, tr(f"looking {LOOKING[self._axis]}"), FAINT, -2, self.height())
+        self.write(
+            painter, (tr("looking north"), tr("looking west"))[self._axis], FAINT, -2, self.height()
+        )
 
     def resizeEvent(self, _: Any) -> None:
         self._window = None

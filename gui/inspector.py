@@ -144,21 +144,21 @@ class Inspector(QgsDockWidget):
 
     def _open_scan(self, review: Review, *then_say: str) -> None:
         layers, xy, wkt = review.layers, review.tree_places(), review.crs_wkt
-        if not (scans := layers.scans()):
-            name = layers.scan_name()
-            lack = f"{name} is no longer where it was." if name else "The layer names no scan."
-            self._say(f"{lack} Find the scan, to see the trees' points.")
-            return
         crs, stored = StoredCrs.of(layers.trees), layers.record.settings
         given = {o.name: stored[o.name] for o in pipeline.OPTIONS if o.name in stored}
-        folder = inspections_folder()
+        folder, search = inspections_folder(), layers.scan_search()
 
         def opened(progress: Progress) -> Inspection:
-            settings = Settings(pipeline.OPTIONS, given)
+            scans, settings = search.found(), Settings(pipeline.OPTIONS, given)
             cache = InspectionCache(folder, scans, crs.for_scans(scans), settings)
             return cache.opened(xy, wkt, progress)
 
-        self._run(f"Reading {scans[0].name}", opened, lambda found: self._use(found, *then_say))
+        self._run(
+            "Reading the scan",
+            opened,
+            lambda found: self._use(found, *then_say),
+            lambda why: self._use(None, why, *then_say),
+        )
 
     def _use(self, inspection: Inspection | None, *lines: str) -> None:
         if self._loader is not None:
@@ -171,12 +171,16 @@ class Inspector(QgsDockWidget):
         self._show()
 
     def _run(
-        self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], None]
+        self,
+        title: str,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], None],
+        failed: Callable[[str], None],
     ) -> None:
         def end(result: Any, failure: str) -> None:
             if self._release(job):
                 try:
-                    self._say(failure) if failure else done(result)
+                    failed(failure) if failure else done(result)
                 except StemMapError as error:
                     self._say(str(error))
 
@@ -306,19 +310,17 @@ class Inspector(QgsDockWidget):
                     "No stem could be measured there. Type its DBH and click its top, or undo."
                 )
 
-        self._run("Measuring the stem", partial(inspection.add, xy_m[0], listed), added)
+        self._run("Measuring the stem", partial(inspection.add, xy_m[0], listed), added, self._say)
 
     def _measure_again(self, review: Review) -> None:
         def end(succeeded: bool, lines: list[str]) -> None:
             if self._release(run):
                 review.reload()
-                self._open_scan(review, *lines) if succeeded else self._say(*lines)
+                self._open_scan(review, *lines)
 
-        if not (scans := review.layers.scans()):
-            self._use(None)
-            self._open_scan(review)
+        if self.inspection is None:
             return
-        run = MeasuringAgain(review.layers, scans)
+        run = MeasuringAgain(review.layers, self.inspection.scans)
         run.ended.connect(end)
         self._locks_layers = True
         self._start("Measuring again", run.task, run)

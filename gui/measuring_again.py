@@ -67,6 +67,7 @@ class MeasuringAgain(QObject):
         self._lock(True)
         algorithm = QgsApplication.processingRegistry().algorithmById("stemmap:mapstems")
         self.task = QgsProcessingAlgRunnerTask(algorithm, parameters, self._context, self._log)
+        self.task.setDependentLayers([*shown.values()])
         self.task.executed.connect(self._finish)
 
     def _inputs(self, scan: Path, shown: dict[str, Any]) -> dict[str, str]:

@@ -13,9 +13,9 @@ from ..algorithms.support.features import plain
 from ..algorithms.support.layer_tree import LEVEL, SCAN
 from ..algorithms.support.loading import INPUTS
 from ..algorithms.support.places import Place, layer_place
-from ..algorithms.support.stored_run import stored_record
+from ..algorithms.support.stored_run import mapping_record
 from ..core import styles
-from ..core.review.run_record import RunRecord, found_scans
+from ..core.review.run_record import RunRecord, ScanSearch
 
 LOCATED = "stemmap/located_scan"
 # The outputs that change with the trees: the level of their style, and their table in a folder.
@@ -45,7 +45,7 @@ class StemLayers:
     @property
     def record(self) -> RunRecord:
         """Empty if the layer's format holds none."""
-        return stored_record(self.trees) or RunRecord()
+        return mapping_record(self.trees) or RunRecord()
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -93,18 +93,14 @@ class StemLayers:
         names = [] if index < 0 else map(plain, self.trees.uniqueValues(index, 3))
         return next((str(name) for name in names if name), "")
 
-    def scans(self) -> list[Path]:
-        """Where they were, or were found before, or else beside the trees or the project."""
+    def scan_search(self) -> ScanSearch:
+        """Where to look: beside the trees and the project too."""
         located, place = self.trees.customProperty(LOCATED), layer_place(self.trees)
         homes = [place.path.parent] if place else []
         homes += [Path(self.project.homePath())] if self.project.homePath() else []
-        homes += [home.parent for home in homes]
         named = [Path(name)] if (name := self.scan_name()) else []
-        scans = self.record.scans or named
-        if located:  # the scan itself, or a folder that holds it among others
-            within = found_scans([Path(located, scan.name) for scan in scans], [])
-            scans = within or found_scans([Path(located)], homes) or scans
-        return found_scans(scans, homes)
+        folders = [*homes, *(home.parent for home in homes)]
+        return ScanSearch(self.record.scans or named, Path(located) if located else None, folders)
 
     def locate(self, scan: str) -> None:
         """Have the project remember where the scan is now."""

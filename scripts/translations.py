@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from html import escape
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication, QTranslator
 
 from stemmap.algorithms.support.parameters import CONTEXT
+from stemmap.gui.panel import Panel
 from stemmap.provider.provider import algorithm_classes
 
 TEMPLATE = Path(__file__).resolve().parents[1] / "i18n" / "stemmap.ts"
@@ -27,18 +29,21 @@ class Listener(QTranslator):
 
 
 def dialog_texts() -> list[str]:
-    """Every text of the toolbox and the dialogs."""
+    """Every text of the toolbox, the dialogs and the inspector's buttons."""
     listener = Listener()
     QCoreApplication.installTranslator(listener)
     for algorithm_class in algorithm_classes():
         algorithm = algorithm_class().create()
         algorithm.displayName(), algorithm.group(), algorithm.tags(), algorithm.shortHelpString()
+    Panel()
+    for path in (TEMPLATE.parents[1] / "gui").glob("*.py"):  # texts that are asked for only later
+        listener.texts.update(re.findall(r'\btr\("([^"]+)"\)', path.read_text("utf-8")))
     QCoreApplication.removeTranslator(listener)
     return sorted(listener.texts)
 
 
 if __name__ == "__main__":
-    application = QgsApplication([], False)
+    application = QgsApplication([], True)
     messages = "".join(
         f'<message><source>{escape(text)}</source><translation type="unfinished"/></message>\n'
         for text in dialog_texts()

@@ -16,6 +16,7 @@ from ...core.model.fields import SHAPEFILE_NAME_LENGTH
 from ...core.progress import Progress
 from .features import Features, as_number, crs_wkt, features_in, plain, qgs_field
 from .run import Run
+from .stored_run import moved_record
 
 TRANSFORM_FILTER = "Transforms (*.json);;All files (*.*)"
 MARK = fields.Field(ALIGNED_TO, str, "Aligned to", help="The trees that the layer was fitted to.")
@@ -60,6 +61,7 @@ def moved_features(run: Run, source: Any, transform: Transform, progress: Progre
 def write_moved(run: Run, key: str, source: Any, features: list[Any], transform: Transform) -> None:
     """Write what `moved_features` made."""
     new_fields, wkt = _fields(source, transform), transform.target.crs_wkt
+    run.record = moved_record(run.layer("INPUT"), run.record)
     run.write_features(key, Features(new_fields, source.wkbType(), wkt, features))
 
 

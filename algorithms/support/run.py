@@ -27,7 +27,7 @@ from .outputs import Outputs
 from .parameters import option_value
 from .places import Place, check_places, layer_place
 from .scan_input import scan_input
-from .stored_run import stored_record, stored_settings, warn_of_other_heights
+from .stored_run import mapping_record, stored_settings, warn_of_other_heights
 
 
 class Run:
@@ -47,7 +47,7 @@ class Run:
         self.progress = progress
         has_stems = algorithm.parameterDefinition("STEMS") and self.given("STEMS")
         self.stems_layer = self.layer("STEMS") if has_stems else None
-        earlier = stored_record(self.stems_layer) or RunRecord()
+        earlier = mapping_record(self.stems_layer) or RunRecord()
         self.settings = self._settings(earlier)
         warn_of_other_heights(earlier, self.settings.values, progress)
         self.provenance = provenance(self.settings.values)

@@ -69,8 +69,10 @@ class GivenStems:
         tree_id = self._tree_ids()
         run.record = replace(run.record, last_id=int(tree_id.max(initial=run.record.last_id)))
         self._renamed = {field: self._beside_the_users(field) for field in written}
-        is_stem_map = {"z_ground", "quality"} <= {*self._names()}
-        if not is_stem_map and not {"z_ground", "top_seen"} <= {*self._names()}:
+        is_stem_map = "quality" in self._names() and bool(
+            {"z_ground", "top_seen"} & {*self._names()}
+        )
+        if not is_stem_map:
             self._set_sizes_aside()
         names = {name: name for name in self._names()}
         names |= {field.name: named.name for field, named in self._renamed.items()}
@@ -114,6 +116,8 @@ class GivenStems:
         old = {name: (field, self._column(name)) for name, field in carried}
         for field in (field for field in by_hand if field.name in old):
             new[field.name] = _with_additions(*old[field.name], new[field.name][1], field)
+        if "plot_id" in old and "plot_id" not in measured.values:
+            new.pop("plot_id", None)
         columns = old | new if "tree_id" in old else new | old | new
         return with_columns(
             layer_features(replace(layer, fields=(fields.TREE_ID,))), [*columns.values()]

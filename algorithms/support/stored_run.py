@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...core.engine.area import MEMORY
+from ...core.engine.area import MEMORY, READING_OPTIONS
 from ...core.options import BREAST_HEIGHT, GROUND_SIDE, Option
 from ...core.progress import Progress
 from ...core.read.sources import open_scan, scan_files
@@ -20,6 +20,21 @@ def stored_record(layer: Any) -> RunRecord | None:
         return None
     descriptions = layer.dataProvider().layerMetadata().abstract(), layer.metadata().abstract()
     return next(filter(None, map(RunRecord.parsed, descriptions)), None)
+
+
+def mapping_record(layer: Any) -> RunRecord | None:
+    """That of stems which were measured in a scan, and not, say, of an imported sheet."""
+    record = stored_record(layer)
+    return record if record and BREAST_HEIGHT.name in record.settings else None
+
+
+def moved_record(layer: Any, own: RunRecord) -> RunRecord:
+    """A moved map keeps how it was measured, but no longer lies on its scan as that was read."""
+    if not (record := mapping_record(layer)):
+        return own
+    of_reading = {option.name for option in READING_OPTIONS}
+    kept = {name: value for name, value in record.settings.items() if name not in of_reading}
+    return RunRecord({**own.settings, **kept}, last_id=record.last_id)
 
 
 def store_description(layer: Any, text: str) -> None:
@@ -38,7 +53,7 @@ class StoredCrs(NamedTuple):
     @classmethod
     def of(cls, layer: Any) -> StoredCrs:
         """Other layers often carry the project's CRS by default, and GeoJSON has degrees."""
-        record = stored_record(layer)
+        record = mapping_record(layer)
         if layer is None or not (record or "dbh_se_cm" in layer.fields().names()):
             return cls()
         assigned = None if layer.crs().isGeographic() else crs_wkt(layer.crs())

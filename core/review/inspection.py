@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -37,6 +39,7 @@ class Inspection:
     Trees are found in them by their place, since the user may have changed anything else.
     """
 
+    scans: Sequence[Path]
     voxels: VoxelFile
     terrain: Grid
     settings: Settings

@@ -9,7 +9,7 @@ import hashlib
 import json
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +27,7 @@ from ..errors import InputError
 from ..geometry.arrays import Floats, Xy
 from ..methods import STAGES
 from ..model.canopy import Canopy
+from ..model.cloud import Cloud
 from ..model.curves import Curves
 from ..model.grid import Grid
 from ..model.polygons import Polygons
@@ -40,7 +41,7 @@ from ..write.faults import faults_named
 from .inspection import Inspection, in_frame
 from .run_record import crs_in_short
 from .tree_view import Measured
-from .voxel_file import VoxelFile
+from .voxel_file import VOXEL, VoxelFile
 
 KEPT_SCANS, KEPT_BYTES, KEPT_S = 30, 2e9, 90 * 86_400
 RECORDS = (*disk_cache.RECORDS, Grid, Stems, Polygons, Curves, Canopy, VoxelOwners)
@@ -95,14 +96,16 @@ class InspectionCache:
             self._index.touch()
             runs = [Measured(*measured)]
             return (
-                Inspection(voxels, terrain, self._settings, runs, tracing)
+                Inspection(self._scans, voxels, terrain, self._settings, runs, tracing)
                 if voxels.is_whole()
                 else None
             )
         except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile):
             return None
 
-    def leave(self, stem_map: pipeline.StemMap, progress: Progress) -> Inspection:
+    def leave(
+        self, stem_map: pipeline.StemMap, progress: Progress, most_bytes: float = np.inf
+    ) -> Inspection:
         """Store a map in place of the scan's earlier one, and of the oldest others."""
         stems, frame, nothing = stem_map.stems, stem_map.cloud.frame, Grid(np.zeros((1, 1)), 1.0)
         measured = Measured(
@@ -120,7 +123,8 @@ class InspectionCache:
         try:
             with faults_named(self._voxels):
                 self._folder.mkdir(parents=True, exist_ok=True)
-                voxels = VoxelFile.written(partial, frame, stem_map.area.strips(), progress)
+                strips = _up_to(most_bytes, stem_map.area.strips())
+                voxels = VoxelFile.written(partial, frame, strips, progress)
                 partial.replace(self._voxels)
                 with partial.open("wb") as file:
                     np.savez(file, columns=voxels.columns, starts=voxels.starts, **arrays)
@@ -130,7 +134,16 @@ class InspectionCache:
                 partial.unlink()
         tidy(self._folder)
         voxels = replace(voxels, path=self._voxels)
-        return Inspection(voxels, stem_map.terrain, self._settings, [measured], stem_map.tracing)
+        return Inspection(
+            self._scans, voxels, stem_map.terrain, self._settings, [measured], stem_map.tracing
+        )
+
+
+def _up_to(most_bytes: float, strips: Iterable[Cloud]) -> Iterator[Cloud]:
+    for strip in strips:
+        if (most_bytes := most_bytes - len(strip) * VOXEL.itemsize) < 0:
+            raise OSError("the scan is too large")
+        yield strip
 
 
 def tidy(folder: Path) -> None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from ..errors import InputError
 from ..version import provenance
 
 
@@ -54,11 +55,25 @@ def crs_in_short(crs: str | None) -> str | None:
     return f"EPSG:{code[1]}" if code else crs
 
 
-def found_scans(scans: Sequence[Path], folders: Iterable[Path]) -> list[Path]:
-    """The scans where they were, or else all in one of these folders; none if any is missing."""
-    names = [PureWindowsPath(scan).name for scan in scans]  # takes either slash
-    places = [list(scans), *([folder / name for name in names] for folder in folders)]
-    return next((paths for paths in places if all(map(_exists, paths))), [])
+@dataclass(frozen=True)
+class ScanSearch:
+    """`located` is the user's answer: the scan itself, or a folder that holds it among others."""
+
+    scans: Sequence[Path]
+    located: Path | None = None
+    folders: Sequence[Path] = ()
+
+    def found(self) -> list[Path]:
+        """All of them, in the first place that has them. A lost network drive makes this slow."""
+        names = [PureWindowsPath(scan).name for scan in self.scans]  # takes either slash
+        places = [[*self.scans], *([folder / name for name in names] for folder in self.folders)]
+        if self.located:
+            places[:0] = [self.located / name for name in names], [self.located]
+        for paths in places:
+            if paths and all(map(_exists, paths)):
+                return paths
+        lack = f"{names[0]} is no longer where it was." if names else "The layer names no scan."
+        raise InputError(f"{lack} Find the scan, to see the trees' points.")
 
 
 def _exists(path: Path) -> bool:

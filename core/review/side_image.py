@@ -10,7 +10,6 @@ from scipy import ndimage
 from ..geometry.arrays import Array, Floats
 from .tree_view import TreeView
 
-LOOKING = ("north", "west")  # with X, and with Y, running to the right
 DEPTH_M = 1.5  # before and behind the stem, within which the neighbours' points are drawn
 UNDER_FOOT_M, OVER_TOP_M = 0.8, 1.5
 # Paper; a neighbour's points, far from the stem and near it; the tree's own, from few to many.
@@ -61,7 +60,7 @@ def whole_tree(view: TreeView, axis: int, width: int, height: int, least_m: floa
 
 
 def side_image(view: TreeView, axis: int, window: Window) -> Array:
-    """Rows of places in `PALETTE`. `axis` is 0 for X to the right, and 1 for Y."""
+    """Rows of places in `PALETTE`. `axis` is 0 to look north, and 1 to look west."""
     column, row = np.floor(window.pixels(view.xyz[:, [axis, 2]])).astype(np.intp).T
     inside = (column >= 0) & (column < window.width) & (row >= 0) & (row < window.height)
     depth_m = np.abs((view.off_stem.imag, view.off_stem.real)[axis])

@@ -43,7 +43,8 @@ def with_typed_sizes(stems: Stems, written: Fields, breast_m: float, progress: P
 
     They are those of a point that no stage has seen, and a DBH that has left its twin `d_pom_cm`.
     """
-    is_new = np.isnan(stems.column("z_ground")) & ~stems.quality.astype(bool)
+    is_new = np.isnan([stems.column("z_ground"), stems.column("crown_area_m2")]).all(axis=0)
+    is_new &= ~stems.quality.astype(bool)
     is_regular = np.abs(stems.column("pom_m") - breast_m) < 0.01
     is_edited = is_regular & (np.abs(stems.column("dbh_cm") - stems.column("d_pom_cm")) > 0.011)
     for field, hand in BY_HAND.items():
@@ -115,7 +116,11 @@ def tell_replaced(before: Stems, after: Stems, written: Fields, progress: Progre
             )
             progress.warn(f"{field.name} was replaced by the scan's: {named}.{remedy}")
         told |= changed & (field is fields.DBH)
-    counts = {f.name: _changed(before, after, f).sum() for f in FOLLOWING if f in written}
+    counts = {
+        f.name: _changed(before, after, f).sum()
+        for f in FOLLOWING
+        if f in written and f.name in after.values
+    }
     if named := ", ".join(f"{name} of {count}" for name, count in counts.items() if count):
         progress.info(f"Also replaced, as the trees now measure otherwise: {named}.")
 

@@ -8,7 +8,10 @@ import pytest
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsMapSettings,
+    QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRectangle,
 )
@@ -79,3 +82,13 @@ def test_a_scan_with_no_crs_has_a_true_scale_until_a_map_with_one_arrives(
     assert settings.scale() == pytest.approx(50, rel=0.001) and not crs_wkt(project.crs())
     run_and_load("ground", INPUT=demo_scan)
     assert project.crs().authid() == demo.CRS
+
+
+def test_a_failed_run_leaves_nothing_to_load(provider, tmp_path):
+    context, wanted = (
+        QgsProcessingContext(),
+        QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", QgsProject.instance()),
+    )
+    given = {"INPUT": str(tmp_path / "none.las"), "OUTPUT": wanted}
+    assert not provider.algorithm("ground").run(given, context, QgsProcessingFeedback())[1]
+    assert not context.layersToLoadOnCompletion()

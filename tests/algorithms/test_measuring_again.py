@@ -214,3 +214,18 @@ def test_a_map_in_tiles_is_measured_again_alike(run_algorithm, strip_scan, feedb
     assert {i: tree["dbh_cm"] for i, tree in after.items()} == {
         i: t["dbh_cm"] for i, t in before.items()
     }
+
+
+def test_an_aligned_map_keeps_its_settings_and_its_plots(trees, demo_trees, run_algorithm, again):
+    change(trees, 1, plot_id="North")
+    given = {"INPUT": trees, "REFERENCE": demo_trees, "OUTPUT": "memory:"}
+    moved = run_algorithm("align", **given)["OUTPUT"]
+    assert "bare.las" not in moved.metadata().abstract()
+    tree = by_id(again(moved))[1]
+    assert (tree["pom_m"], tree["plot_id"]) == (1.4, "North")
+
+
+def test_a_height_that_a_stage_measured_is_never_taken_for_a_typed_one(demo_plot, again):
+    stems = points(demo_plot.trees.shapes[:1, :2], demo.CRS)
+    [tree] = rows(again(again(again(stems, "treeheights"), "treeheights")))
+    assert tree["height_manual_m"] is None and "given_height_m" not in tree

@@ -15,7 +15,7 @@ from stemmap.core.progress import Progress
 from stemmap.core.read import cloud_from_points, read_cloud
 from stemmap.core.review import inspection_cache, tree_view
 from stemmap.core.review.inspection_cache import InspectionCache
-from stemmap.core.review.run_record import RunRecord, found_scans
+from stemmap.core.review.run_record import RunRecord, ScanSearch
 from stemmap.core.review.tree_view import TreeFit, TreeView
 from stemmap.core.review.voxel_file import VoxelFile
 from tree_layers import stems
@@ -149,8 +149,9 @@ def test_a_record_outlasts_the_users_words_and_a_move_from_windows(tmp_path):
     record = RunRecord({"MIN_DBH": 7.0}, [tmp_path / "mänty.laz"], "EPSG:3067", 31)
     assert RunRecord.parsed(f"Plot 4. {record.text} Checked.") == record
     (tmp_path / "a.laz").touch()
-    assert found_scans([Path("D:\\scans\\a.laz")], [tmp_path]) == [tmp_path / "a.laz"]
-    assert found_scans([Path("a.laz"), Path("b.laz")], [tmp_path]) == []
+    assert ScanSearch([Path("D:\\scans\\a.laz")], None, [tmp_path]).found() == [tmp_path / "a.laz"]
+    with pytest.raises(InputError, match="no longer where it was"):
+        ScanSearch([Path("a.laz"), Path("b.laz")], None, [tmp_path]).found()
 
 
 def test_a_stem_whose_curve_starts_high_up_is_cut_at_its_own_centre():
