@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 from qgis.gui import QgsMapCanvas
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 
@@ -42,31 +43,34 @@ def step_s(dock: Inspector, look_ms: int) -> float:
     return time.perf_counter() - start
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="./dev bench inspector", description=__doc__)
-    parser.add_argument("scan", type=Path)
-    scan = parser.parse_args().scan
-    with tempfile.TemporaryDirectory() as folder:
-        application = QgsApplication([], True, folder)
-        application.initQgis()
-        stemmap.map_stems(scan).write(folder)
-        trees = QgsVectorLayer(f"{folder}/stemmap.gpkg|layername=trees", "Trees")
-        QgsProject.instance().addMapLayer(trees)
-        canvas = QgsMapCanvas()
-        dock = Inspector(canvas, QgsProject.instance())
-        dock.resize(480, 800)
-        dock.panel.with_good.setChecked(True)
-        for label in ("Open, reading the scan", "Open again"):
-            dock.end()
-            dock.begin(trees)
-            seconds, held_s = waited(lambda: dock.panel.sides[0].view)
-            print(f"{label}: {seconds:.2f} s, holding the window up for {held_s:.2f} s at most")
-        for label, look_ms in ((f"after {LOOK_MS} ms", LOOK_MS), ("with no pause", 0)):
-            steps_s = [step_s(dock, look_ms) for _ in range(STEPS)]
-            print(f"Step {label}: median {np.median(steps_s):.3f} s, longest {max(steps_s):.3f} s")
+def measure(scan: Path, folder: str) -> None:
+    stemmap.map_stems(scan).write(folder)
+    trees = QgsVectorLayer(f"{folder}/stemmap.gpkg|layername=trees", "Trees")
+    QgsProject.instance().addMapLayer(trees)
+    canvas = QgsMapCanvas()
+    dock = Inspector(canvas, QgsProject.instance())
+    dock.resize(480, 800)
+    dock.panel.with_good.setChecked(True)
+    for label in ("Open, reading the scan", "Open again"):
         dock.end()
-        QgsProject.instance().clear()
+        dock.begin(trees)
+        seconds, held_s = waited(lambda: dock.panel.sides[0].view)
+        print(f"{label}: {seconds:.2f} s, holding the window up for {held_s:.2f} s at most")
+    for label, look_ms in ((f"after {LOOK_MS} ms", LOOK_MS), ("with no pause", 0)):
+        steps_s = [step_s(dock, look_ms) for _ in range(STEPS)]
+        print(f"Step {label}: median {np.median(steps_s):.3f} s, longest {max(steps_s):.3f} s")
+    dock.end()
+    for widget in (dock, canvas):
+        sip.delete(widget)
+    QgsProject.instance().clear()
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(prog="./dev bench inspector", description=__doc__)
+    parser.add_argument("scan", type=Path)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as profile:
+        application = QgsApplication([], True, profile)
+        application.initQgis()
+        measure(given.scan, profile)
+        application.exitQgis()

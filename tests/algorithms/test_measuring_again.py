@@ -17,6 +17,7 @@ from qgis.core import (
     QgsVectorLayer,
     edit,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDate
 
 from environments import DATA
@@ -42,7 +43,10 @@ def first_map(run_algorithm, bare_scan, tmp_path_factory):
 @pytest.fixture
 def trees(first_map, tmp_path):
     folder = shutil.copytree(first_map, tmp_path / "map")
-    return QgsVectorLayer(f"{folder / 'stemmap.gpkg'}|layername=trees", "Trees")
+    trees = QgsVectorLayer(f"{folder / 'stemmap.gpkg'}|layername=trees", "Trees")
+    yield trees
+    if not sip.isdeleted(trees):  # pytest would keep the last test's until after QGIS has ended
+        sip.delete(trees)
 
 
 @pytest.fixture
