@@ -284,8 +284,9 @@ class Inspector(QgsDockWidget):
         xy, beside = self.tool.in_layer(review.layers.trees, pixel)
         self.activateWindow()
         if not self.panel.add.isChecked():
-            if picked := review.nearest(xy, float(np.hypot(*np.subtract(xy, beside)))):
-                review.go_to(picked, is_picked=True)
+            # A miss shows no tree, or the next key would act on the one before.
+            reach = float(np.hypot(*np.subtract(xy, beside)))
+            review.go_to(review.nearest(xy, reach), is_picked=True)
             return
         self.panel.add.setChecked(False)
         if (there := review.nearest(xy, 0)) and not there.is_candidate:

@@ -12,6 +12,7 @@ from qgis.PyQt.QtGui import QColor
 DRAG_PX = 4
 PICK_PX = 12
 FRAME_PX = 30
+FARTHEST_SCALE, CLOSE_SCALE = 2000, 150  # beyond the first, the trees run together
 
 
 class StemTool(QgsMapTool):
@@ -61,6 +62,8 @@ class StemTool(QgsMapTool):
     def go_to(self, layer: Any, xy: tuple[float, float]) -> None:
         """Pan only if the place is out of sight or near the edge, so that the map stays calm."""
         canvas, point = self.canvas(), self.toMapCoordinates(layer, QgsPointXY(*xy))
+        if canvas.scale() > FARTHEST_SCALE:
+            canvas.zoomScale(CLOSE_SCALE)
         if not canvas.extent().scaled(0.9).contains(point):
             canvas.setCenter(point)
             canvas.refresh()

@@ -119,7 +119,7 @@ class Review(QObject):
         following = next((each for each in self.to_check() if each != stop), None)
         following = None if self._is_picked else following
         self._edit(stop, lambda layer: edits.delete(layer, stop.fid), following)
-        self.go_to(self.current if following else None)
+        self.go_to(self.current if following else None, self._is_picked)
 
     def enter(self, stop: Stop, field: Field, typed: str) -> None:
         """Set one of the user's own fields. Empty clears it."""

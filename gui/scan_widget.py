@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProject,
 )
 from qgis.PyQt.QtCore import QUrl
-from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QToolButton, QWidget
 
 from ..algorithms.support.features import plain
 from ..algorithms.support.parameters import tr
@@ -30,7 +30,10 @@ class ScanWidgetWrapper(WidgetWrapper):
         self.combo.setEditable(True)
         self.combo.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.combo.setCompleter(None)
-        self.combo.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.combo.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.combo.setMinimumContentsLength(16)
         self.combo.lineEdit().setPlaceholderText(tr("A file, or a folder of scans"))
         self._choices: dict[str, Any] = {}
         if self.dialogType == DIALOG_MODELER:

@@ -35,8 +35,14 @@ def give_true_scale(project: Any, layer: Any) -> None:
         each for each in project.mapLayers().values() if each.isSpatial() and crs_wkt(each.crs())
     ]
     if not placed and not is_metric:
-        project.setCrs(QgsCoordinateReferenceSystem.fromWkt(PLAIN_METRES))
+        _assign(project, QgsCoordinateReferenceSystem.fromWkt(PLAIN_METRES))
         project.setEllipsoid("NONE")
     elif is_metric and not crs_wkt(project.crs()):
         for each in [each for each in placed if not each.crs().isGeographic()][:1]:
-            project.setCrs(each.crs(), True)
+            _assign(project, each.crs())
+
+
+def _assign(project: Any, crs: QgsCoordinateReferenceSystem) -> None:
+    """By way of none, or the map would reproject its view, and the layers with no CRS leave it."""
+    project.setCrs(QgsCoordinateReferenceSystem())
+    project.setCrs(crs, True)

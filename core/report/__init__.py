@@ -112,8 +112,8 @@ def _stand(stem_map: StemMap) -> Markup:
     return section(
         "The stand",
         tiles(figures),
-        _by_hand(stem_map.stems.select(by_hand)) if by_hand.any() else None,
         charts.stem_map("Stem map", xy, dbh_cm, qualities, names, frame, plots, key, edge),
+        _by_hand(stem_map.stems.select(by_hand)) if by_hand.any() else None,
         tag(
             "div",
             charts.diameter_distribution([("mapped", dbh_cm)]),

@@ -60,7 +60,12 @@ def _card(tree: Stems, view: TreeView | None, has_side: bool) -> Markup:
     name, quality = f"Tree {tree.tree_id[0]}", tree.texts("quality")[0]
     sizes = wording.sizes(tree)
     lines = [
-        tag("span", f"no {label}" if words == wording.UNKNOWN else f"{label} {words}")
+        tag(
+            "span",
+            f"no {label if label == 'DBH' else label.lower()}"
+            if words == wording.UNKNOWN
+            else f"{label} {words}",
+        )
         for label, words in sizes.items()
     ]
     caption = tag(

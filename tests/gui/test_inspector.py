@@ -186,6 +186,16 @@ def test_a_click_on_a_ring_shows_the_tree_its_top_and_any_section(desk, mapped, 
     assert rows_with(desk.panel.sides[1], BY_HAND) and "by hand" in desk.panel.facts.toPlainText()
 
 
+def test_work_on_the_map_stays_there_and_a_miss_deletes_nothing(desk, mapped):
+    desk.open(mapped()["Trees"]).click_map(SLIVER)
+    desk.press(Key.Key_X, (Key.Key_Z, Qt.KeyboardModifier.ControlModifier), Key.Key_X)
+    assert desk.dock.review.current is None
+    desk.click_map(GOOD)
+    desk.click_map(GOOD + 1)
+    desk.press(Key.Key_X)
+    assert len(rows(desk.trees)) == 2
+
+
 @pytest.mark.parametrize("saved", ["temporary", "folder", "trees.shp", "trees.gpkg"])
 def test_a_correction_and_a_new_report_take_seven_clicks(desk, mapped, tmp_path, saved):
     outputs = {"temporary": {}, "folder": {"OUTPUT_FOLDER": tmp_path}}
