@@ -38,7 +38,8 @@ class Cloud:
 
     def select(self, rows: Array) -> Cloud:
         """Some of the voxels, by mask or rising index."""
-        return Cloud(self.xyz[rows], self.hits[rows], self.keys[rows], self.frame)
+        xyz = self.xyz[rows] if rows.dtype == bool else self.xyz.take(rows, axis=0)  # far quicker
+        return Cloud(xyz, self.hits[rows], self.keys[rows], self.frame)
 
     @classmethod
     def joined(cls, parts: Sequence[Cloud]) -> Cloud:

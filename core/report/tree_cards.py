@@ -10,9 +10,11 @@ from ..model.hand_values import has_hand_values
 from ..model.stems import Stems
 from ..options import BREAST_HEIGHT
 from ..pipeline import StemMap
+from ..progress import Progress
 from ..review import wording
 from ..review.side_image import PALETTE, side_image, whole_tree
 from ..review.tree_view import Measured, Section, TreeView
+from ..system.threads import in_threads
 from .charts import dots, outline, polyline
 from .markup import Markup, number, section, tag
 from .png import png_uri
@@ -21,7 +23,7 @@ MAX_CARDS = 120
 MAX_POINTS = 350
 SIZE = 200
 SIDE_WIDTH, SIDE_HEIGHT = 110, 260
-SIDE_POINTS, SIDE_REACH_M = 40_000, 4.0
+SIDE_POINTS, SIDE_REACH_M = 30_000, 4.0
 
 
 def tree_cards(stem_map: StemMap) -> Markup | None:
@@ -33,13 +35,17 @@ def tree_cards(stem_map: StemMap) -> Markup | None:
     order = stems.worst_first()
     order = order[np.argsort(~to_show[order], kind="stable")][:MAX_CARDS]
     measured = Measured(stems, stem_map.outlines, stem_map.curves, stem_map.canopy)
-    sheets: dict[bool, list[Markup]] = {True: [], False: []}
-    for row in order:
-        fit, has_side = measured.fit(row, stem_map.settings[BREAST_HEIGHT]), bool(to_show[row])
-        view = None
-        if np.isfinite(fit.foot).all():
-            view = TreeView.of(stem_map.area, fit, SIDE_POINTS, SIDE_REACH_M * has_side)
-        sheets[has_side].append(_card(stems.select(np.array([row])), view, has_side))
+
+    def card(row: int) -> Markup:
+        fit, view = measured.fit(row, stem_map.settings[BREAST_HEIGHT]), None
+        if np.isfinite(fit.foot).all() and to_show[row]:
+            view = TreeView.of(stem_map.area, fit, SIDE_POINTS, SIDE_REACH_M)
+        elif np.isfinite(fit.foot).all():
+            view = TreeView.of_breast(stem_map.area, fit)
+        return _card(stems.select(np.array([row])), view, bool(to_show[row]))
+
+    with_sides = in_threads(card, order[to_show[order]].tolist(), Progress())
+    plain = [*map(card, order[~to_show[order]])]
     which = f"The {len(order)} most doubtful of {number(len(stems), 0)} stems. "
     return section(
         "Cross-sections",
@@ -51,8 +57,8 @@ def tree_cards(stem_map: StemMap) -> Markup | None:
             "in green, its neighbours' in grey, and its top as a line. ",
             wording.ERRORS,
         ),
-        tag("div", *sheets[True], class_="sheet sides") if sheets[True] else None,
-        tag("div", *sheets[False], class_="sheet") if sheets[False] else None,
+        tag("div", *with_sides, class_="sheet sides") if with_sides else None,
+        tag("div", *plain, class_="sheet") if plain else None,
     )
 
 

@@ -63,6 +63,14 @@ class TreeFit:
     owners: VoxelOwners | None = None
     owner_id: int = 0
 
+    @property
+    def breast_radius_m(self) -> float:
+        """The greatest, of a buttress too."""
+        radii_m = (
+            self.radius_at(np.array([self.breast_m])) if self.outline is None else self.outline
+        )
+        return float(np.abs(radii_m).max())
+
     def centre_at(self, height_m: Array) -> ComplexXy:
         """Through the centre at breast height and the sections, and on to the top."""
         rise_m = np.array([-self.breast_m, 0, 2])
@@ -156,6 +164,14 @@ class TreeView:
             is_own |= fit.owners.at(sample) == fit.owner_id
         return cls(fit, xyz, off_stem, is_own, _near_stem(cloud, fit))
 
+    @classmethod
+    def of_breast(cls, scan: Boxes, fit: TreeFit) -> TreeView:
+        """Far quicker, and enough for the section at breast height."""
+        reach_m = 1.5 * _section_reach_m(fit.breast_radius_m)
+        xyz = scan.box(fit.foot[:2] - reach_m, fit.foot[:2] + reach_m).xyz
+        none = np.zeros(0, bool)
+        return cls(fit, xyz[:0], none.astype(complex), none, xyz - fit.foot.astype(np.float32))
+
     def section(self, height_m: float) -> Section:
         """A slice of the points at a height, seen along the stem."""
         fit, heights_m = self.fit, height_m + np.array([0, -0.5, 0.5])
@@ -221,10 +237,8 @@ def _near_stem(cloud: Cloud, fit: TreeFit) -> Points:
     """Every voxel that a section may show."""
     height_m = np.arange(-0.5, float(cloud.xyz[:, 2].max(initial=0)) - fit.foot[2] + 1, 0.5)
     centre = fit.centre_at(height_m)
-    radius_m = fit.radius_at(height_m)
-    if fit.outline is not None:
-        is_breast = np.abs(height_m - fit.breast_m) < 1
-        radius_m = np.maximum(radius_m, is_breast * np.abs(fit.outline).max())
+    is_breast = np.abs(height_m - fit.breast_m) < 1
+    radius_m = np.maximum(fit.radius_at(height_m), is_breast * fit.breast_radius_m)
     reach_m = 1.5 * _section_reach_m(radius_m) + np.abs(np.diff(centre, prepend=centre[:1]))
     middle = as_rows(centre, height_m) + fit.foot
     half = np.column_stack([reach_m, reach_m, np.full(len(reach_m), 0.25)])
