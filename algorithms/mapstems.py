@@ -20,6 +20,7 @@ from ..core.options import MIN_DBH
 from ..core.pipeline import StemMap
 from ..core.report import write_map_report
 from ..core.review.inspection_cache import KEPT_BYTES, InspectionCache
+from ..core.write.corrections import check_uncorrected
 from ..core.write.table import write_csv
 from .support.base import Group
 from .support.disk_cache import inspections_folder, needed_disk_cache
@@ -123,6 +124,7 @@ class MapStems(ScanAlgorithm):
         if not (any(run.outputs.destinations.values()) or run.given("REFERENCE")):
             raise InputError("No output was chosen. Give OUTPUT_FOLDER, or OUTPUT for the trees.")
         refuse_same_layer(run, "STEMS")
+        _spare_corrections(run)
         scan = Scan(run)
         plots = read_plots(run, scan.frame.crs_wkt)
         reference = read_reference(run, scan.frame) if run.given("REFERENCE") else None
@@ -164,9 +166,15 @@ class MapStems(ScanAlgorithm):
         if path := run.output_path("REPORT"):
             write_map_report(path, stem_map, assessment)
         _prepare_inspector(run, stem_map)
+        _spare_corrections(run)  # also those that were saved meanwhile
         if given and run.replaces("STEMS"):
             given.check_unchanged()
         run.progress.info(mapped.summary())
+
+
+def _spare_corrections(run: Run) -> None:
+    for place in [] if run.given("STEMS") else run.outputs.places_of("OUTPUT"):
+        check_uncorrected(place.path, place.table or place.path.stem)
 
 
 def _unmeasured(stems: Stems) -> Stems:

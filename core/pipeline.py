@@ -21,11 +21,11 @@ from .model.frame import Frame
 from .model.grid import Grid
 from .model.plots import Plot, plot_ids
 from .model.polygons import Polygons
-from .model.stems import Stems, are_beside
+from .model.stems import Stems
 from .options import BREAST_HEIGHT, MIN_DBH, Option, Settings, Stage
 from .papers.presets import PRESET, with_preset
 from .progress import Progress
-from .stages.detect.candidates import candidates
+from .stages.detect.candidates import candidates, not_taken
 from .stages.scene import Scene
 from .tracing.matching import match_stems
 from .tracing.result import Tracing, TracingSettings
@@ -212,7 +212,8 @@ def map_step(cloud: Cloud, given: Results, settings: Settings, progress: Progres
     stems, canopy = methods.measure_heights(scene, stems, settings, progress.part(0.8, 1))
     others = candidates(scene, settings) if DETECTION.method(settings).needs_tracing else None
     if others is not None and given.stems is not None:
-        others = others.select(~are_beside(others, given.stems) & ~are_beside(others, stems))
+        for listed in (given.stems, stems):  # where they were put, and where they were found
+            others = not_taken(others, traced, listed, settings)
     return Results(
         terrain=terrain,
         stems=stems,

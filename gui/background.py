@@ -52,9 +52,40 @@ class Job(QgsTask):
         self.ended.emit(self._result, self._failure)
 
 
-def start(task: Any) -> None:
-    """Hand a task to QGIS. The caller must keep a reference until it has ended."""
-    QgsApplication.taskManager().addTask(task)
+class OneTask(QObject):
+    """Runs tasks, of which only the `current` one's end is heeded."""
+
+    started = pyqtSignal(str)
+    progressed = pyqtSignal(float)
+    ended = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.current: Any = None
+        self._alive: list[Any] = []  # QGIS does not keep a task's Python half
+
+    def start(self, title: str, task: Any, owner: Any, then: Callable[..., None]) -> None:
+        """`then` gets what the `owner` has `ended` with."""
+
+        def end(*outcome: Any) -> None:
+            self._alive.remove(owner)
+            if self.current is task:
+                self.current = None
+                self.ended.emit()
+                then(*outcome)
+
+        self.current = task
+        self._alive.append(owner)
+        owner.ended.connect(end)
+        task.progressChanged.connect(self.progressed)
+        self.started.emit(title)
+        QgsApplication.taskManager().addTask(task)
+
+    def abandon(self) -> None:
+        """A `Job` is cancelled. Any other task writes results, and goes on to its end."""
+        task, self.current = self.current, None
+        if isinstance(task, Job):
+            task.cancel()
 
 
 class ViewLoader(QObject):

@@ -24,7 +24,7 @@ from ..core.options import Settings
 from ..core.progress import Progress
 from ..core.review.inspection import Inspection
 from ..core.review.inspection_cache import InspectionCache
-from .background import Job, ViewLoader, start
+from .background import Job, OneTask, ViewLoader
 from .layer_choice import LayerChoice
 from .map_tool import StemTool
 from .measuring_again import MeasuringAgain
@@ -53,11 +53,9 @@ class Inspector(QgsDockWidget):
         self.panel, self.tool = Panel(), StemTool(canvas)
         self.review: Review | None = None
         self.inspection: Inspection | None = None
-        self.task: Any = None
+        self._tasks = OneTask()
         self._canvas, self._project, self._page = canvas, project, TreePage(self.panel)
         self._loader: ViewLoader | None = None
-        self._running: list[Any] = []  # QGIS does not keep a task's Python half
-        self._locks_layers = False
         self._choice = LayerChoice(self.panel.layers, project)
         # Or QGIS's window would outgrow a small screen.
         scrolling = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
@@ -66,6 +64,15 @@ class Inspector(QgsDockWidget):
         self.setWidget(scrolling)
         self._connect()
         self._show()
+
+    @property
+    def task(self) -> Any:
+        """What runs in the background, if anything."""
+        return self._tasks.current
+
+    @property
+    def _locks_layers(self) -> bool:
+        return self.task is not None and not isinstance(self.task, Job)
 
     def begin(self, layer: Any = None) -> None:
         """Open on this layer, if it is a stem map, or else on the topmost one."""
@@ -103,6 +110,9 @@ class Inspector(QgsDockWidget):
         panel.add.toggled.connect(self._arm)
         panel.help.clicked.connect(lambda: _browse(manual_url("checking")))
         panel.cancel.clicked.connect(lambda: self.task and self.task.cancel())
+        self._tasks.started.connect(self._show_task)
+        self._tasks.ended.connect(self._show_task)
+        self._tasks.progressed.connect(lambda percent: panel.bar.setValue(int(percent)))
         self._choice.chosen.connect(self._take_up)
         self._choice.others_changed.connect(lambda: self.review.reload() if self.review else None)
         self.closed.connect(self.end)
@@ -124,9 +134,10 @@ class Inspector(QgsDockWidget):
     def _take_up(self, layer: Any) -> None:
         if self.review is not None:
             self.review.close()
-        if self.task is not None and not self._locks_layers:
-            self.task.cancel()
-        self.review, self.task, self._locks_layers = None, None, False
+        self._tasks.abandon()
+        self.review = None
+        for entry in self.panel.entries.values():
+            entry.setModified(False)
         self._use(None)
         if layer is not None:
             self.review = Review(StemLayers(self._project, layer))
@@ -178,36 +189,17 @@ class Inspector(QgsDockWidget):
         failed: Callable[[str], None],
     ) -> None:
         def end(result: Any, failure: str) -> None:
-            if self._release(job):
-                try:
-                    failed(failure) if failure else done(result)
-                except StemMapError as error:
-                    self._say(str(error))
+            try:
+                failed(failure) if failure else done(result)
+            except StemMapError as error:
+                self._say(str(error))
 
         job = Job(title, work)
-        job.ended.connect(end)
-        self._start(title, job, job)
+        self._tasks.start(title, job, job, end)
 
-    def _start(self, title: str, task: Any, owner: Any) -> None:
-        self.task = task
-        self._running.append(owner)
-        task.progressChanged.connect(self._show_progress)
-        self.panel.say(title, is_busy=True)
+    def _show_task(self, title: str = "") -> None:
+        self.panel.say(*filter(None, [title]), is_busy=bool(title))
         self._show()
-        start(task)
-
-    def _show_progress(self, percent: float) -> None:
-        self.panel.bar.setValue(int(percent))
-
-    def _release(self, owner: Any) -> bool:
-        """Whether its result is still wanted."""
-        self._running.remove(owner)
-        if self.task is not getattr(owner, "task", owner):
-            return False
-        self.task, self._locks_layers = None, False
-        self.panel.say()
-        self._show()
-        return True
 
     def _show(self) -> None:
         panel, review = self.panel, self.review
@@ -314,17 +306,13 @@ class Inspector(QgsDockWidget):
         self._run("Measuring the stem", partial(inspection.add, xy_m[0], listed), added, self._say)
 
     def _measure_again(self, review: Review) -> None:
-        def end(succeeded: bool, lines: list[str]) -> None:
-            if self._release(run):
-                review.reload()
-                self._open_scan(review, *lines)
+        def end(lines: list[str]) -> None:
+            review.reload()
+            self._open_scan(review, *lines)
 
-        if self.inspection is None:
-            return
-        run = MeasuringAgain(review.layers, self.inspection.scans)
-        run.ended.connect(end)
-        self._locks_layers = True
-        self._start("Measuring again", run.task, run)
+        if self.inspection is not None:
+            run = MeasuringAgain(review.layers, self.inspection.scans)
+            self._tasks.start("Measuring again", run.task, run, end)
 
 
 def _browse(url: str) -> None:

@@ -44,12 +44,12 @@ class Log(QgsProcessingFeedback):
 
 
 class MeasuringAgain(QObject):
-    """Saves the edits, and locks the layers until it has `ended`, with success or not, and words.
+    """Saves the edits, and locks the layers until it has `ended`, with lines for the user.
 
     A layer in a file has that file replaced. A temporary one is filled anew.
     """
 
-    ended = pyqtSignal(bool, list)
+    ended = pyqtSignal(list)
 
     def __init__(self, layers: StemLayers, scans: Sequence[Path]) -> None:
         super().__init__()
@@ -110,7 +110,7 @@ class MeasuringAgain(QObject):
         self._lock(False)
         project, log = self._layers.project, self._log
         if not succeeded:
-            self.ended.emit(False, [*(log.errors[:1] or ["Cancelled."]), "Your edits are saved."])
+            self.ended.emit([*(log.errors[:1] or ["Cancelled."]), "Your edits are saved."])
             return
         for key, layer_id in self._ids.items():
             layer = project.mapLayer(layer_id)
@@ -118,7 +118,7 @@ class MeasuringAgain(QObject):
                 _refill(layer, QgsProcessingUtils.mapLayerFromString(results[key], self._context))
         if project.mapLayer(self._ids["OUTPUT"]) is not None:
             self._layers.note_report(results["REPORT"])
-        self.ended.emit(True, [log.summary, *log.warnings])
+        self.ended.emit([log.summary, *log.warnings])
 
 
 def _one_scan(scans: Sequence[Path]) -> Path:

@@ -15,14 +15,22 @@ from ..core.model import fields
 from ..core.model.fields import Fields
 from ..core.model.frame import Frame
 from ..core.model.stems import Stems, are_beside
+from ..core.review.typed_values import PROVISIONAL
 
-FOR_ORDER = (fields.DBH, fields.DBH_SE, fields.HEIGHT_SE, fields.QUALITY, fields.REVIEWED)
+FOR_ORDER = (
+    fields.DBH,
+    fields.DBH_SE,
+    fields.HEIGHT_SE,
+    fields.QUALITY,
+    fields.NOTE,
+    fields.REVIEWED,
+)
 
 
 class Stop(NamedTuple):
     """A feature, at `xy` in the trees' CRS. `dbh_cm` is 0 if unknown.
 
-    It `is_settled` once a tree is reviewed, or a candidate has a tree on it.
+    It `is_settled` once a tree is reviewed, or a candidate has a new tree on it.
     """
 
     is_candidate: bool
@@ -64,7 +72,9 @@ def read_stops(trees: Any, candidates: Any, unit_m: float) -> list[Stop]:
         cells_of(candidates, int(fid), fields.CANDIDATES).get("rough_dbh_cm")
         for fid in others.tree_id
     ]
-    is_taken = are_beside(*(Stems(each.tree_id, each.xyz * unit_m) for each in (others, stems)))
+    is_new = np.array([PROVISIONAL in note for note in stems.texts("note")], bool)
+    added = stems.select(is_new | np.isnan(stems.column("dbh_cm")))
+    is_taken = are_beside(*(Stems(each.tree_id, each.xyz * unit_m) for each in (others, added)))
     doubtful = int(np.sum(~is_good))
     between = _stops(True, others, [*map(as_number, rough_cm)], [False] * len(others), is_taken)
     return stops[:doubtful] + between + stops[doubtful:]

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..gdal import has_route
 from ..gdal.raising import has_bindings
 from ..progress import Progress
+from .corrections import check_uncorrected
 from .las import check_cloud_name
 from .output_checks import check_outputs, recover_results
 
@@ -31,4 +32,5 @@ def prepare_outputs(
         check_cloud_name(cloud)
     recover_results(paths, inputs, progress)
     check_outputs(paths, inputs, progress)
+    check_uncorrected(folder / "stemmap.gpkg", "trees")
     return paths

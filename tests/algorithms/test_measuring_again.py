@@ -2,6 +2,8 @@
 
 import csv
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import laspy
@@ -20,10 +22,11 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDate
 
-from environments import DATA
+from environments import DATA, ROOT
 from scans import columns, save_scan
 from stemmap.core import demo
 from tree_layers import box, layer, points, rows
+from woods import Wood
 
 
 @pytest.fixture(scope="module")
@@ -233,3 +236,33 @@ def test_a_height_that_a_stage_measured_is_never_taken_for_a_typed_one(demo_plot
     stems = points(demo_plot.trees.shapes[:1, :2], demo.CRS)
     [tree] = rows(again(again(again(stems, "treeheights"), "treeheights")))
     assert tree["height_manual_m"] is None and "given_height_m" not in tree
+
+
+def test_a_new_map_does_not_replace_a_corrected_one(trees, run_algorithm, bare_scan):
+    folder = Path(trees.source().partition("|")[0]).parent
+    change(trees, 2, reviewed=1)
+    for outputs in ({"OUTPUT_FOLDER": folder}, {"OUTPUT": trees.source()}):
+        with pytest.raises(QgsProcessingException, match="your own entries for 1 tree,"):
+            run_algorithm("mapstems", INPUT=bare_scan, **outputs)
+    for python in (sys.executable, ROOT / ".venv/plain/bin/python"):
+        command = [python, "-m", "stemmap", "map", bare_scan, "--out", folder]
+        assert (
+            "your own entries for 1 tree,"
+            in subprocess.run(command, capture_output=True, text=True).stderr
+        )
+    assert by_id(trees.source())[2]["reviewed"] == 1
+
+
+def test_a_candidate_beside_a_mapped_tree_stays_one(run_algorithm, tmp_path):
+    wood = Wood(8)
+    wood.conifer(4, 4, 24, 20)
+    wood.limb((4.1, 4, 0.8), (5.2, 4, 6), 9, 7)
+    given = {
+        "INPUT": save_scan(tmp_path / "a.las", np.vstack(wood.parts)),
+        "OUTPUT": "memory:",
+        "CANDIDATES": "memory:",
+    }
+    first = run_algorithm("mapstems", **given)
+    [limb] = rows(first["CANDIDATES"])
+    assert np.hypot(*np.subtract(limb["xy"], 4)) < 0.3
+    assert rows(run_algorithm("mapstems", **given, STEMS=first["OUTPUT"])["CANDIDATES"]) == [limb]

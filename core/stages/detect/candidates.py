@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
+from ...geometry.nearest import match_nearest
 from ...geometry.plane import as_complex
-from ...model.stems import Stems
+from ...model.stems import SNAP_M, Stems, are_beside
 from ...options import BREAST_HEIGHT, MIN_DBH, Settings
 from ...trees.hidden_trees import APART_M
 from ..scene import Scene
@@ -36,3 +39,12 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
         "rough_height_m": np.append(np.full(len(left_out), np.nan), tops[:, 2] - ground_z_m),
     }
     return Stems(np.zeros(len(xyz), np.int64), xyz, values).select(north_to_south(xyz))
+
+
+def not_taken(others: Stems, traced: Scene, given: Stems, settings: Settings) -> Stems:
+    """Without those that the user has put a stem on. A limb beside a detected stem stays."""
+    found = compress(traced.traced.traces, reasons_left_out(traced, settings) == "")
+    detected = np.array([trace.xyz[trace.breast, :2] for trace in found]).reshape(-1, 2)
+    ones = np.ones(len(detected))
+    is_added = match_nearest(given.xyz[:, :2], detected, SNAP_M * ones, ones) < 0
+    return others.select(~are_beside(others, given.select(is_added)))
