@@ -11,7 +11,7 @@ from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.support.base import ICONS
 from ..algorithms.support.features import crs_wkt
-from ..algorithms.support.local_crs import give_true_scale
+from ..algorithms.support.local_crs import drop_stand_in, give_true_scale
 from ..algorithms.support.manual import manual_url
 from ..algorithms.support.parameters import tr
 from ..algorithms.support.stored_run import stored_record
@@ -53,7 +53,9 @@ class Menu:
             self._iface.removeDockWidget(self.inspector)
             self.inspector.deleteLater()
 
-    def _check_scale(self) -> None:
+    def _check_scale(self, layers: list[Any]) -> None:
+        for layer in filter(_is_unplaced, layers):  # before the project can take their stand-in
+            drop_stand_in(layer)
         self._timer.start()
 
     def _open_inspector(self) -> None:
@@ -70,7 +72,12 @@ class Menu:
 def _scale_stem_maps() -> None:
     """Also those that were opened from a file."""
     project = QgsProject.instance()
-    for layer in project.mapLayers().values():
-        is_unplaced = isinstance(layer, QgsVectorLayer) and not crs_wkt(layer.crs())
-        if is_unplaced and (is_stem_map(layer) or stored_record(layer)):
-            give_true_scale(project, layer)
+    for layer in filter(_is_unplaced, project.mapLayers().values()):
+        give_true_scale(project, layer)
+
+
+def _is_unplaced(layer: Any) -> bool:
+    """Whether it is one of StemMap's, and has no CRS."""
+    if not isinstance(layer, QgsVectorLayer) or crs_wkt(layer.crs()):
+        return False
+    return is_stem_map(layer) or stored_record(layer) is not None
