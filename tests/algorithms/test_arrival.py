@@ -20,7 +20,7 @@ from qgis.PyQt.QtCore import QSize
 from scans import save_scan
 from stemmap.algorithms.support.features import crs_wkt
 from stemmap.core import demo
-from tree_layers import rows
+from tree_layers import box, layer, rows
 
 
 def groups():
@@ -92,3 +92,23 @@ def test_a_failed_run_leaves_nothing_to_load(provider, tmp_path):
     given = {"INPUT": str(tmp_path / "none.las"), "OUTPUT": wanted}
     assert not provider.algorithm("ground").run(given, context, QgsProcessingFeedback())[1]
     assert not context.layersToLoadOnCompletion()
+
+
+def test_a_plot_that_is_drawn_in_plain_metres_lies_on_a_map_with_no_crs(
+    run_and_load, demo_scan, tmp_path
+):
+    import processing
+
+    project, (east, north, _) = QgsProject.instance(), demo.ORIGIN
+    scan = save_scan(tmp_path / "bare.las", laspy.read(demo_scan).xyz)
+    run_and_load("mapstems", INPUT=scan, OUTPUT_FOLDER=tmp_path)
+    project.write(str(tmp_path / "plot.qgz"))
+    project.read(str(tmp_path / "plot.qgz"))
+    drawn = layer("Polygon", [box(east, north, east + 10, north + 10)])
+    drawn.setCrs(project.crs())
+    saved = processing.run(
+        "native:savefeatures", {"INPUT": drawn, "OUTPUT": str(tmp_path / "p.gpkg")}
+    )
+    for plots in (drawn, saved["OUTPUT"]):
+        given = {"INPUT": project.mapLayersByName("Trees")[0], "PLOTS": plots, "OUTPUT": "memory:"}
+        assert rows(processing.run("stemmap:standmetrics", given)["OUTPUT"])[0]["stems_ha"] == 600
