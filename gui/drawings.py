@@ -15,12 +15,12 @@ from ..core.geometry.plane import as_rows
 from ..core.review import wording
 from ..core.review.side_image import PALETTE, Window, side_image, whole_tree
 from ..core.review.tree_view import CIRCLE, Section, TreeView
+from .map_tool import DRAG_PX
 
 PAPER, INK, FAINT = QColor(255, 255, 255), QColor(30, 38, 34), QColor(110, 110, 110)
 FIT, BY_HAND, SLICE = QColor(0, 100, 220), QColor(205, 30, 150), QColor(230, 140, 0)
 MOST_DOTS = 3000
 WHEEL_ZOOM, FINEST_PIXEL_M = 1.4, 0.004
-DRAG_PX = 4
 
 
 class Marks(NamedTuple):
@@ -201,7 +201,7 @@ class SideDrawing(Drawing):
         step_m = next((m for m in (0.2, 0.5, 1, 2, 5, 10) if m > 40 * window.pixel_m), 20)
         lowest_m = window.metres(0, window.height)[1]
         for height_m in step_m * np.arange(max(lowest_m // step_m, 0), window.top_m / step_m):
-            y = _row(window, height_m)
+            y = window.row(height_m)
             self.write(painter, f"{height_m:g} m", FAINT, 6, y + painter.fontMetrics().height() / 2)
             painter.drawLine(QPointF(0, y), QPointF(4, y))
 
@@ -209,7 +209,7 @@ class SideDrawing(Drawing):
         marks, line = self._marks, painter.fontMetrics().height()
         if np.isfinite(error_m := wording.SES_IN_95 * marks.top_se_m + 0 * marks.top_m):
             painter.setPen(_pen(FIT, 3))
-            ends = (_row(window, marks.top_m + side * error_m) for side in (-1, 1))
+            ends = (window.row(marks.top_m + side * error_m) for side in (-1, 1))
             painter.drawLine(*(QPointF(self.width() - 2, y) for y in ends))
         is_hand_lower = marks.hand_top_m < marks.top_m
         for height_m, label, colour, style, is_under in (
@@ -219,12 +219,8 @@ class SideDrawing(Drawing):
             (marks.hand_top_m, tr("by hand"), BY_HAND, Qt.PenStyle.SolidLine, is_hand_lower),
         ):
             if np.isfinite(height_m):
-                y = _row(window, height_m)
+                y = window.row(height_m)
                 if label:
                     self.write(painter, label, colour, -6, max(y + line * is_under, line * (y > 0)))
                 painter.setPen(_pen(colour, 1, style))
                 painter.drawLine(QPointF(0, y), QPointF(self.width(), y))
-
-
-def _row(window: Window, height_m: float) -> float:
-    return float(window.pixels(np.array([0, height_m]))[1])

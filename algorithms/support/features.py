@@ -25,6 +25,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, QMetaType, Qt, QTime, QVariant
 
 from ...core.errors import InputError
+from ...core.geometry.arrays import Floats
 from ...core.model.fields import Field
 from ...core.model.layers import Geometry, Layer
 from ...core.system.projection import parse_crs, states_a_crs
@@ -98,9 +99,14 @@ def points_layer(name: str, features: Features) -> Layer:
         kind = int if kinds <= {int, bool} else float if kinds <= {int, float} else str
         declared.append(Field(field.name(), kind, field.name()))
         columns[field.name()] = [*map(_as_text, cells)] if kind is str else cells
-    points = [next(iter(row.geometry().vertices()), None) for row in features.rows]
-    xyz = np.array([(p.x(), p.y(), p.z()) if p else [math.nan] * 3 for p in points]).reshape(-1, 3)
+    xyz = first_vertices(features.rows)
     return Layer(name, Geometry.POINT_Z, tuple(declared), columns, xyz, features.crs_wkt)
+
+
+def first_vertices(features: Sequence[QgsFeature]) -> Floats:
+    """A row of X, Y and Z for each feature; NaN where it has no geometry."""
+    points = [next(iter(feature.geometry().vertices()), None) for feature in features]
+    return np.array([(p.x(), p.y(), p.z()) if p else [math.nan] * 3 for p in points]).reshape(-1, 3)
 
 
 def _as_text(value: Any) -> str | None:

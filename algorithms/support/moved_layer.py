@@ -14,7 +14,7 @@ from ...core.inventory.accuracy.provenance import ALIGNED_TO
 from ...core.model import fields
 from ...core.model.fields import SHAPEFILE_NAME_LENGTH
 from ...core.progress import Progress
-from .features import Features, as_number, crs_wkt, features_in, plain, qgs_field
+from .features import Features, as_number, crs_wkt, features_in, first_vertices, plain, qgs_field
 from .run import Run
 from .stored_run import moved_record
 
@@ -31,8 +31,7 @@ SAME_COORDINATE = 0.001
 def moved_features(run: Run, source: Any, transform: Transform, progress: Progress) -> list[Any]:
     """The source's features in their new place, with the fields of `write_moved`."""
     features = list(features_in(source, transform.source.crs_wkt, run.context))
-    starts = [next(iter(feature.geometry().vertices()), None) for feature in features]
-    xyz = np.array([(p.x(), p.y(), p.z()) if p else (np.nan,) * 3 for p in starts]).reshape(-1, 3)
+    xyz = first_vertices(features)
     placed = np.isfinite(xyz[:, 0])
     if placed.any():
         transform.check_applies(source.sourceName(), np.median(xyz[placed, :2], axis=0))

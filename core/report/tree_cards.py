@@ -114,10 +114,6 @@ def _side(view: TreeView, tree: Stems, name: str) -> Markup:
     axis = int(abs(reach.imag) > abs(reach.real))
     window = whole_tree(view, axis, SIDE_WIDTH, SIDE_HEIGHT, np.fmax(*tops_m.values()))
     image = png_uri(side_image(view, axis, window), PALETTE)
-
-    def row_of(height_m: float) -> float:
-        return float(window.pixels(np.array([0, height_m]))[1])
-
     step_m = 10 if window.top_m > 22 else 5 if window.top_m > 7 else 2
     ticks: Array = np.arange(step_m, window.top_m - 12 * window.pixel_m, step_m)
     return tag(
@@ -129,12 +125,12 @@ def _side(view: TreeView, tree: Stems, name: str) -> Markup:
             class_="edge",
         ),
         *(
-            tag("path", d=f"M0 {row_of(top_m):.1f}h{SIDE_WIDTH}", class_=style)
+            tag("path", d=f"M0 {window.row(top_m):.1f}h{SIDE_WIDTH}", class_=style)
             for style, top_m in tops_m.items()
             if np.isfinite(top_m)
         ),
-        tag("path", d="".join(f"M0 {row_of(m):.1f}h4" for m in ticks), class_="bar"),
-        *(tag("text", f"{m:g} m", x=5, y=row_of(m) + 3, class_="id") for m in ticks),
+        tag("path", d="".join(f"M0 {window.row(m):.1f}h4" for m in ticks), class_="bar"),
+        *(tag("text", f"{m:g} m", x=5, y=window.row(m) + 3, class_="id") for m in ticks),
         viewBox=f"0 0 {SIDE_WIDTH} {SIDE_HEIGHT}",
         role="img",
         aria_label=f"{name} from the side",

@@ -36,6 +36,10 @@ class Window(NamedTuple):
         """Rows of column and row."""
         return (across_and_up_m - [self.left_m, self.top_m]) / [self.pixel_m, -self.pixel_m]
 
+    def row(self, height_m: float) -> float:
+        """Where a height lies in the image."""
+        return (self.top_m - height_m) / self.pixel_m
+
     def metres(self, column: float, row: float) -> tuple[float, float]:
         """The offset and the height at a pixel."""
         return self.left_m + column * self.pixel_m, self.top_m - row * self.pixel_m
