@@ -1,129 +1,141 @@
-"""Fit the weights of core/trees/top_weights.py to true heights, by maximum likelihood."""
+"""Fit the choice of tops to true heights, and write its weights into core/trees."""
 
 from __future__ import annotations
 
 import argparse
+import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from simulation import make_plot, transplant
+from simulation import transplant, varied
 from simulation.score import match, read_table
+from top_fitting import Cases, fit_logit, fit_network
 
 from stemmap.core.geometry.arrays import Floats
-from stemmap.core.geometry.runs import run_starts
 from stemmap.core.methods import model_ground
 from stemmap.core.model.canopy_surface import surface_model
+from stemmap.core.model.cloud import Cloud
+from stemmap.core.model.grid import Grid
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.read import read_cloud
 from stemmap.core.tracing.result import TracingSettings
-from stemmap.core.tracing.taper_height import Heights, taper_heights
+from stemmap.core.tracing.trace import Trace
 from stemmap.core.tracing.tracer import trace_stems
+from stemmap.core.trees import top_network, top_weights
 from stemmap.core.trees.hidden_trees import spires
-from stemmap.core.trees.top_candidates import Candidates
 from stemmap.core.trees.top_choice import choose, weigh
-from stemmap.core.trees.top_weights import WEIGHTS
+from stemmap.core.trees.top_evidence import Tops, all_evidence, possible_tops, top_chances
+from stemmap.core.trees.top_network import Network
 from stemmap.core.trees.vegetation import Vegetation
-from stemmap.core.trees.whole_trees import CELL_M, top_candidates
+from stemmap.core.trees.whole_trees import CELL_M, leaves_scan
 
-# Seeds 10 and 11 are left for `./dev bench accuracy`.
-PLANTED = [f"{s}-{m}-{n}" for s in transplant.STANDS for m in transplant.MODES for n in (1, 3, 4)]
-WILD = {"blurred": (1, 3, 4, 5, 8), "sparse": (1, 3, 4, 6, 9), "single": (5, 6, 9), "multi": (7,)}
-TAME, TAME_MODES = ("easy", "medium", "difficult", "steep"), ("multi", "single", "mobile")
-TAME_WEIGHT = 0.25  # their trees are many, and all alike
-RIDGE = 0.5
-TOP_SPREAD_M = 0.4
+GROWN_MODES = ("blurred", "sparse", "single", "blurred", "sparse", "mobile")
+PLANTED_MODES = ("single", "handheld", "single", "whole")
+MISSED_SHARE = 0.06  # of the stems are withheld: real scans have more crowns with no traced stem
+# Seeds under 100 are left for checks, but for these.
+PLANTED = [f"{s}-{m}-{n}" for s in transplant.STANDS for m in transplant.MODES for n in (3, 4)]
 
 
 class Plot(NamedTuple):
-    """A row a trace. `true_m` is NaN for what is no tree; `source` is a planted tree's, or -1."""
+    """A row a trace. `true_m` is NaN for what is no tree; `source` is a real tree's, or -1."""
 
     name: str
-    candidates: Candidates
-    dbh_cm: Floats
-    by_taper: Heights
+    tops: Tops
     true_m: Floats
     source: Floats
+
+    def cases(self, evidence: Mapping[str, Floats]) -> tuple:
+        tree = self.tops.candidates.tree
+        return tree, self.tops.candidates.height_m - self.true_m[tree], evidence
 
 
 def plot_names() -> Iterator[str]:
     yield from PLANTED
-    yield from (f"wild-{mode}-{seed}" for mode, seeds in WILD.items() for seed in seeds)
-    yield from (f"{stand}-{mode}-1" for stand in TAME for mode in TAME_MODES)
+    yield from (f"grown-{GROWN_MODES[seed % 6]}-{seed}" for seed in range(100, 158))
+    yield from (f"warped-{PLANTED_MODES[seed % 4]}-{seed}" for seed in range(100, 137))
+    yield from (f"forked-{PLANTED_MODES[seed % 4]}-{seed}" for seed in range(100, 148))
+
+
+def traced(folder: Path, library: Path) -> tuple[Cloud, Grid, Sequence[Trace]]:
+    """Make the plot unless the folder has it, and trace its stems."""
+    kind, mode, seed = folder.name.split("-")
+    if not (folder / "truth.npz").exists():
+        makers = {
+            stand: partial(transplant.transplant, stand, library=library)
+            for stand in transplant.STANDS
+        }
+        makers |= {"grown": varied.grown, "forked": varied.forked}
+        makers["warped"] = partial(varied.warped, library=library)
+        makers[kind](mode, int(seed), folder)
+    cloud = read_cloud([folder / "cloud.laz"])
+    terrain = model_ground(cloud, Settings(), Progress())
+    tracing = trace_stems(cloud, terrain, TracingSettings.of(terrain, Settings()), Progress())
+    return cloud, terrain, tracing.traces
 
 
 def prepared(folder: Path, library: Path) -> Plot:
-    """Make the plot unless the folder has it, and find its trees' candidates."""
-    stand, mode, seed = folder.name.split("-")
-    if not (folder / "truth.npz").exists():
-        if stand in transplant.STANDS:
-            transplant.transplant(stand, mode, int(seed), folder, library)
-        else:
-            make_plot.make_plot(make_plot.STANDS[stand], mode, int(seed), folder)
-    cloud, true = read_cloud([folder / "cloud.laz"]), read_table(folder / "trees.csv")
-    terrain = model_ground(cloud, Settings(), Progress())
-    traces = trace_stems(cloud, terrain, TracingSettings.of(terrain, Settings()), Progress()).traces
-    vegetation = Vegetation.of(cloud, terrain)
+    cloud, terrain, traces = traced(folder, library)
+    draws = np.random.default_rng(len(cloud)).random(len(traces))
+    traces = [*compress(traces, draws > MISSED_SHARE)]
+    vegetation, true = Vegetation.of(cloud, terrain), read_table(folder / "trees.csv")
     dsm, _ = surface_model(vegetation.top, terrain, cloud.extent_m, CELL_M)
-    dbh_cm = np.array([trace.dbh_cm for trace in traces])
-    trees = np.flatnonzero(dbh_cm > 4.5)
+    trees = np.flatnonzero([t.dbh_cm > 4.5 and not leaves_scan(cloud, t) for t in traces])
     x, y = cloud.frame.to_map(np.array([traces[at].xyz[traces[at].breast, :2] for at in trees])).T
     found, known = match({"x": x, "y": y}, true)
     true_m, source = np.full(len(traces), np.nan), np.full(len(traces), -1.0)
     true_m[trees[found]] = true["height_m"][known]
-    if "scan" in true:
+    if "scan" in true and not folder.name.startswith("forked"):
         source[trees[found]] = true["scan"][known]
-    candidates = top_candidates(cloud, vegetation, dsm, traces, spires(vegetation, traces))
-    return Plot(folder.name, candidates, dbh_cm, taper_heights(traces), true_m, source)
+    tops = possible_tops(cloud, vegetation, dsm, traces, spires(vegetation, traces))
+    return Plot(folder.name, tops, true_m, source)
 
 
-def refitted(plots: Sequence[Plot], start: Mapping[str, float]) -> dict[str, float]:
-    """One round: the evidence about rivals and the stand's curve comes from the `start` weights."""
-    parts, first = [], 0
-    for plot in plots:
-        tree, evidence = plot.candidates.tree, weigh(*plot[1:4], start)[1]
-        off = (plot.candidates.height_m - plot.true_m[tree]) / TOP_SPREAD_M
-        rightness = np.nan_to_num((1 + off**2 / 4) ** -2.5)
-        has_top = np.maximum.reduceat(rightness, run_starts(tree))[tree] > 0.01
-        weight = np.full(len(tree), TAME_WEIGHT if plot.name.startswith(TAME) else 1)
-        parts.append(
-            np.column_stack([tree + first, rightness, weight, *evidence.values()])[has_top]
-        )
-        first += len(plot.true_m)
-    table = np.vstack(parts)
-    tree, rightness, weight = table[:, :3].T
-    design, starts = table[:, 3:], run_starts(tree)
-    group = np.unique(tree, return_inverse=True)[1]
-
-    def loss(weights: Floats) -> tuple[float, Floats]:
-        score = design @ weights
-        odds = np.exp(score - np.maximum.reduceat(score, starts)[group])
-        chances = odds / np.add.reduceat(odds, starts)[group]
-        right = np.add.reduceat(chances * rightness, starts)
-        slope = design.T @ (weight * chances * (1 - rightness / right[group]))
-        return RIDGE / 2 * weights @ weights - weight[starts] @ np.log(
-            right
-        ), slope + RIDGE * weights
-
-    best = minimize(loss, [start.get(name, 0) for name in evidence], jac=True, method="L-BFGS-B")
-    return dict(zip(evidence, best.x.tolist(), strict=True))
+def fitted(plots: Sequence[Plot]) -> tuple[dict[str, float], Network]:
+    weights = top_weights.WEIGHTS
+    for _ in range(2):  # the evidence about rivals and the stand's curve comes from the weights
+        cases = Cases.of([plot.cases(weigh(*plot.tops[:3], weights)[1]) for plot in plots])
+        weights = fit_logit(cases, weights)
+    return weights, fit_network(Cases.of([p.cases(all_evidence(p.tops, weights)) for p in plots]))
 
 
-def fitted(plots: Sequence[Plot]) -> dict[str, float]:
-    return refitted(plots, refitted(plots, WEIGHTS))
+def errors_m(plot: Plot, weights: Mapping[str, float], network: Network) -> Floats:
+    """By the first guess, and by the network."""
+    candidates = plot.tops.candidates
+    first = weigh(*plot.tops[:3], weights)[0]
+    final = top_chances(plot.tops, weights, network)
+    return np.array([choose(candidates, each).height_m - plot.true_m for each in (first, final)])
 
 
-def errors_m(plots: Sequence[Plot], weights: Mapping[str, float], half: int) -> Floats:
-    """Of the planted trees that come from one half of the library."""
-    errors = [
-        (choose(p.candidates, weigh(*p[1:4], weights)[0]).height_m - p.true_m)[p.source % 2 == half]
-        for p in plots
-        if p.name in PLANTED
-    ]
-    return np.concatenate(errors)[np.isfinite(np.concatenate(errors))]
+def write(weights: Mapping[str, float], network: Network) -> None:
+    source = Path(top_weights.__file__)
+    line = r'"(\w+)": -?[\d.]+'
+    source.write_text(re.sub(line, lambda at: f'"{at[1]}": {weights[at[1]]}', source.read_text()))
+    rounded = np.vectorize(lambda value: float(f"{value:.4g}"))
+    parts = {n: p if n == "names" else rounded(p).tolist() for n, p in network._asdict().items()}
+    rows = ",\n".join(f'"{name}": {json.dumps(part)}' for name, part in parts.items())
+    top_network.FILE.write_text("{\n" + rows.replace("], [", "],\n[") + "\n}\n")
+
+
+def report(plots: Sequence[Plot], whole: tuple[dict[str, float], Network]) -> None:
+    """The errors of the real trees, also with each half of the library kept out of the fit."""
+    errors: dict[str, list[Floats]] = {"in the fit": [], "held out of the fit": []}
+    for half in (0, 1):
+        held = [(plot.source >= 0) & (plot.source % 2 == half) for plot in plots]
+        pairs = list(zip(plots, held, strict=True))
+        rest = fitted([p._replace(true_m=np.where(out, np.nan, p.true_m)) for p, out in pairs])
+        for parts, fit in zip(errors.values(), (whole, rest), strict=True):
+            parts += [errors_m(plot, *fit)[:, out] for plot, out in pairs if out.any()]
+    for label, parts in errors.items():
+        for step, error_m in zip(("first guess", "network"), np.abs(np.hstack(parts)), strict=True):
+            rmse_m, near = np.sqrt(np.mean(error_m**2)), np.mean(error_m <= 1)
+            print(f"Real trees {label}, {step}: RMSE {rmse_m:.2f} m, {near:.1%} within 1 m")
 
 
 def main() -> None:
@@ -131,23 +143,13 @@ def main() -> None:
     parser.add_argument("--trees", type=Path, required=True, help="a library of real trees")
     parser.add_argument("--cache", type=Path, default=Path("build/plots"), help="keeps the plots")
     given = parser.parse_args()
-    plots = [prepared(given.cache / name, given.trees) for name in plot_names()]
-    weights = fitted(plots)
-    print(*(f'"{name}": {weight:.2f},' for name, weight in weights.items()), sep="\n")
-    known, new = [], []
-    for half in (0, 1):
-        rest = [
-            plot._replace(
-                true_m=np.where((plot.source >= 0) & (plot.source % 2 == half), np.nan, plot.true_m)
-            )
-            for plot in plots
-        ]
-        known.append(errors_m(plots, weights, half))
-        new.append(errors_m(plots, fitted(rest), half))
-    for label, parts in (("in the fit", known), ("held out of the fit", new)):
-        error_m = np.abs(np.concatenate(parts))
-        rmse_m, near = np.sqrt(np.mean(error_m**2)), np.mean(error_m <= 1)
-        print(f"Real trees {label}: RMSE {rmse_m:.2f} m, {near:.1%} within 1 m")
+    with ProcessPoolExecutor(2) as pool:
+        folders = [given.cache / name for name in plot_names()]
+        plots = list(pool.map(partial(prepared, library=given.trees), folders))
+    whole = fitted(plots)
+    write(*whole)
+    print(sum(np.isfinite(plot.true_m).sum() for plot in plots), "trees in", len(plots), "plots")
+    report(plots, whole)
 
 
 if __name__ == "__main__":

@@ -115,16 +115,16 @@ def in_sight(xyz: np.ndarray, standing: np.ndarray, eye: np.ndarray) -> np.ndarr
     return (depth < nearest[i, j] + 0.04) & (depth > 0.6)
 
 
-def near_side(xyz: np.ndarray, eye: np.ndarray) -> np.ndarray:
+def near_side(xyz: np.ndarray, asked: np.ndarray, eye: np.ndarray) -> np.ndarray:
     """Drops the bark that faces away, which shows through the gaps of a thinned scan."""
-    _, near = cKDTree(xyz).query(xyz, 12, workers=-1)
+    _, near = cKDTree(xyz).query(asked, 12, workers=-1)
     local = xyz[near] - xyz[near].mean(axis=1, keepdims=True)
     spread, axes = np.linalg.eigh(np.einsum("nki,nkj->nij", local, local))
-    _, wide = cKDTree(xyz[::12]).query(xyz, 24, workers=-1)
+    _, wide = cKDTree(xyz[::12]).query(asked, 24, workers=-1)
     normal = axes[:, :, 0]
-    normal *= np.sign(np.einsum("ni,ni->n", normal, xyz - xyz[::12][wide].mean(axis=1)))[:, None]
+    normal *= np.sign(np.einsum("ni,ni->n", normal, asked - xyz[::12][wide].mean(axis=1)))[:, None]
     on_bark = (spread[:, 0] < 0.35 * spread[:, 1]) & (np.abs(normal[:, 2]) < 0.5)
-    return ~on_bark | (np.einsum("ni,ni->n", normal, eye - xyz) > 0)
+    return ~on_bark | (np.einsum("ni,ni->n", normal, eye - asked) > 0)
 
 
 def transplant(stand: str, mode: str, seed: int, folder: Path, library: Path) -> int:
@@ -141,7 +141,9 @@ def transplant(stand: str, mode: str, seed: int, folder: Path, library: Path) ->
         eye = np.array([*spot, ground_z(spot) + 1.5])
         keep = in_sight(xyz, standing, eye)
         for number in range(1, len(trees) + 1):
-            keep[owner == number] &= near_side(xyz[owner == number], eye)
+            own = owner == number
+            if (asked := own & keep).any():
+                keep[asked] = near_side(xyz[own], xyz[asked], eye)
     elif mode == "handheld":
         order = rng.permutation(len(xyz))
         keep[:] = False

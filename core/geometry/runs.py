@@ -58,3 +58,9 @@ def rows_by_group(group: Indices, count: int) -> Sequence[Indices]:
     """The rows of each group from 0 to `count` - 1, in order. A negative group is none."""
     order = np.argsort(group, kind="stable")
     return np.split(order, np.searchsorted(group[order], np.arange(count + 1)))[1:-1]
+
+
+def sums_between(sorted_keys: Array, values: Array, limits: Array) -> Array:
+    """The sum of the values whose keys are over each row of `limits`, and up to the next row."""
+    running = np.append(0, np.cumsum(values))
+    return np.diff(running[np.searchsorted(sorted_keys, limits, "right")], axis=0)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Floats, Mask
+from ..geometry.plane import as_rows
 from ..model.grid import Grid
 from .bark import roundness
 from .slabs import Axes
@@ -20,6 +22,10 @@ LIMB_SHARE = 0.75  # [physics] of its trunk's radius: the halves of an even fork
 DRIFT = 0.06  # [tuned] how far a stem strays from its course, per metre that it is not seen
 MAX_CONTINUATION_M = 6.0  # [tuned] across which a track may be another's upper part
 FOOT_M = 3  # [tuned] the part of a track that must be mostly its own
+FOOT_SECTIONS = 4  # [design] that give the radius at a track's foot
+PAIR_RADIUS = 0.5  # [physics] of a circle's: two stems within it are no thicker
+PAIR_WIDEST_M = 0.2  # [physics] within a larger radius, they may be its buttresses
+PAIR_MERIT = 0.7  # [real] of its merit, for each of them
 BUTTRESS_M = 4.0  # [physics] above breast height, buttresses end within this
 BUTTRESS_RADII = 2  # [tuned] and their stem is over this many times as thick
 
@@ -40,7 +46,8 @@ def distinct_stems(
     for index, track in enumerate(known):
         boxes[index] = _box(track, track.ground_z_m(terrain))
     is_limb, bears_limbs = _limbs_and_trunks(tracks, terrain, breast_height_m)
-    for at in sorted(range(len(tracks)), key=lambda at: (is_limb[at], -tracks[at].merit)):
+    comes_last = is_limb | _spans_a_pair(tracks, terrain, breast_height_m)
+    for at in sorted(range(len(tracks)), key=lambda at: (comes_last[at], -tracks[at].merit)):
         track = tracks[at]
         ground_z_m = track.ground_z_m(terrain)
         box = _box(track, ground_z_m)
@@ -55,6 +62,24 @@ def distinct_stems(
             boxes[len(kept)] = box
             kept.append(own)
     return kept[len(known) :]
+
+
+def _spans_a_pair(tracks: Sequence[Track], terrain: Grid, breast_height_m: float) -> Mask:
+    """Which circles run through two thin stems, each of which is nearly as plain on its own."""
+    spans = np.zeros(len(tracks), bool)
+    if not tracks:
+        return spans
+    z_m = [np.array([track.ground_z_m(terrain) + breast_height_m]) for track in tracks]
+    xy = np.concatenate([*map(Track.centre_at, tracks, z_m)])
+    radius_m = np.array([np.median(track.axes.radius_m[:FOOT_SECTIONS]) for track in tracks])
+    merit = np.array([track.merit for track in tracks])
+    around = cKDTree(as_rows(xy)).query_ball_point(as_rows(xy), (1 + PAIR_RADIUS) * radius_m)
+    for at, near in enumerate(map(np.array, around)):
+        near = near[radius_m[near] < PAIR_RADIUS * radius_m[at]]
+        near = near[merit[near] > PAIR_MERIT * merit[at]]
+        apart_m = np.abs(xy[near, None] - xy[near])
+        spans[at] = (apart_m > radius_m[near, None] + radius_m[near]).any()
+    return spans & (radius_m < PAIR_WIDEST_M)
 
 
 def _limbs_and_trunks(
@@ -75,7 +100,7 @@ def _limbs_and_trunks(
     for at, (track, z_m) in enumerate(zip(tracks, breasts_z_m, strict=True)):
         if track.axes.z_m[0] > z_m - STEP_M / 2:
             below = np.abs(track.centre_at(trunks.z_m) - trunks.xy) < 1.1 * trunks.radius_m
-            below &= np.median(track.axes.radius_m[:4]) < LIMB_SHARE * trunks.radius_m
+            below &= np.median(track.axes.radius_m[:FOOT_SECTIONS]) < LIMB_SHARE * trunks.radius_m
             is_limb[at] = below.any()
             if track.evidence_m > MIN_EVIDENCE_M:
                 bears_limbs[rows[below & (trunks.z_m > z_m - STEP_M)]] = True

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Mask
+from ..geometry.arrays import Floats, Mask, Xy
 from ..geometry.hulls import depth_in_hull_m, hull_edges
 from ..geometry.plane import as_complex, as_rows
 from ..model.cloud import Cloud
@@ -15,7 +15,7 @@ from ..model.grid import Grid
 from .flat_walls import is_wall
 from .slabs import cut_slabs
 from .taped_girth import HIGHEST_M, REACH
-from .trace import ONE_SCAN_DEG, Trace
+from .trace import ALL_ROUND_DEG, ONE_SCAN_DEG, Trace
 from .track import STEP_M
 
 IN_THE_AIR = "it hangs over empty air, and is probably a limb"
@@ -25,12 +25,14 @@ RIDGE = "it stands among the buttresses of a thicker stem, and is probably one o
 WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
+NEIGHBOURS = 5  # [design] stems, among them its own, that tell from how many sides a place was seen
 LIMB_SLOPE = 0.2  # [physics] few stems lean more
 LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
 GROUND_REACH_M, GROUND_M = 0.25, 0.1  # [design] where the ground at a foot is looked for
 TOWARDS = 0.3  # [tuned] the part of a hollow's `facing` that points at the thick stem
 SAME_SHARE = 0.1  # [design] of two radii together: circles that differ by less are one
 OVERLAP = 0.9  # [physics] of two radii together: stems that press together stay further apart
+WITHIN = 0.8  # [physics] and nearer than this, two circles lie in one trunk
 BESIDE = 1.2  # [tuned] and nearer than this, a limb that is carried down borrows its trunk's bark
 ROUND_DEG, ROUND_GAP_M = 300, 0.2  # [physics] what sees all round a trunk sees a stem this near it
 LIMB_SHARE = 0.6  # [physics] of the trunk's diameter: a thicker branch makes a fork
@@ -52,9 +54,17 @@ def flaws(cloud: Cloud, terrain: Grid, traces: Sequence[Trace], noise_m: float) 
             ):
                 found[at] = reason
     return [
-        why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace) else None)
-        for trace, why in zip(traces, found, strict=True)
+        why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace, arc_deg) else None)
+        for trace, why, arc_deg in zip(traces, found, _view_deg(traces, centres), strict=True)
     ]
+
+
+def _view_deg(traces: Sequence[Trace], centres: Xy) -> Floats:
+    """How much of a girth the scan shows at each stem: its own, or that of the stems around."""
+    own = np.array([np.median(trace.arc_deg[trace.seen]) for trace in traces])
+    if len(traces) < NEIGHBOURS:
+        return own
+    return np.maximum(own, np.median(own[cKDTree(centres).query(centres, NEIGHBOURS)[1]], axis=1))
 
 
 def _is_hollow_of(trace: Trace, other: Trace) -> bool:
@@ -83,7 +93,9 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
     apart_m = np.abs(trace.axes.xy[low] - other.centre_at(z_m))
     both_m = trace.axes.radius_m[low] + np.interp(z_m, other.axes.z_m, other.axes.radius_m)
     is_thin = trace.dbh_cm < LIMB_SHARE * other.dbh_cm
-    is_within = apart_m[-1] < both_m[-1] / 2 or (is_thin and (apart_m < OVERLAP * both_m).any())
+    is_within = apart_m[-1] < WITHIN * both_m[-1] or (
+        is_thin and (apart_m < OVERLAP * both_m).any()
+    )
     is_borrowed = (apart_m < BESIDE * both_m).any() and _foot_bark(trace) < _foot_bark(other) / 2
     foot = slice(trace.breast + 1)
     is_footless = (
@@ -106,19 +118,20 @@ def _foot_bark(trace: Trace) -> float:
     return float(np.mean(np.maximum(trace.clarity[foot], 0) * np.minimum(trace.arc_deg[foot], 270)))
 
 
-def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace) -> bool:
-    """Whether the scan shows the ground at its foot, and nothing where it should stand."""
-    if trace.seen[trace.breast : trace.breast + 2].any():
-        return False
-    # One scanner may look under what hides a stem's foot.
-    if (
-        abs(trace.axes.slope[0]) < LIMB_SLOPE
-        and np.median(trace.arc_deg[trace.seen]) < ONE_SCAN_DEG
-    ):
+def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) -> bool:
+    """Whether the scan shows nothing where it should stand, though it saw that place."""
+    if trace.seen[trace.breast]:
         return False
     axes = trace.axes.select((trace.height_m > STEP_M) & (trace.height_m < LOW_M))
     slabs = cut_slabs(cloud, axes, STEP_M / 2, axes.radius_m + AIR_M, 8)
-    if np.sum((slabs.hits > 0).sum(axis=1) < 2) < AIR_SECTIONS:
+    empty = np.sum((slabs.hits > 0).sum(axis=1) < 2)
+    is_in_view = view_deg >= ALL_ROUND_DEG and cloud.depth_inside_m(trace.xyz[:1])[0] > AIR_M
+    if empty and is_in_view and not trace.seen[: trace.breast].all():
+        return True  # no shadow falls from every side
+    if empty < AIR_SECTIONS or trace.seen[trace.breast + 1]:
+        return False
+    # One scanner may look under what hides a stem's foot.
+    if abs(trace.axes.slope[0]) < LIMB_SLOPE and view_deg < ONE_SCAN_DEG:
         return False
     foot = trace.centre_at(np.array([trace.ground_z_m]))
     middle, half = as_rows(foot, np.array([trace.ground_z_m])), np.array([1, 1, 2]) * GROUND_REACH_M

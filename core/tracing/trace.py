@@ -18,6 +18,7 @@ from .track import END_M, STEP_M, Track, line_at
 HARMONICS = (2, 3)  # [design] of the cross-section's Fourier series: oval and three-cornered
 ANGLES = np.linspace(0, 2 * np.pi, 60, endpoint=False)  # [design] of an outline's corners
 ONE_SCAN_DEG = 200  # [physics] one scan position sees no more of a girth
+ALL_ROUND_DEG = 240  # [physics] from here, the far side adds little doubt
 # What a section must show for its diameter to be given.
 MEASURED_SE_M, MEASURED_SE_SHARE = 0.004, 0.06  # [tuned] of its radius, at most
 MEASURED_CLARITY, MEASURED_ARC_DEG = 0.35, 90  # [tuned]

@@ -25,6 +25,7 @@ from .false_stems import (
     thinner_guess,
 )
 from .flaws import RIDGE, are_ridges, flaws
+from .leaps import without_leap
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
 from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
@@ -83,6 +84,7 @@ def _traces_from(
     vouched: bool = False,
 ) -> tuple[list[Trace], list[Flawed]]:
     tracks = track_seeds(cloud, terrain, seeds, noise_m, progress.part(0, 0.75))
+    tracks = [without_leap(cloud, terrain, track) for track in tracks]
 
     def shaped(tracks: Sequence[Track], share: Progress) -> list[Trace]:
         found = in_threads(

@@ -22,6 +22,7 @@ CROWN_M, CROWN_M_PER_CM = 0.6, 0.06  # [literature] a crown's radius is some six
 SIZE_POWER = 2 / 3  # [literature] crowns reach as the DBH to this power (Tao et al. 2015)
 USUAL_CM, UNDERSTORY_CM, LEAST_CM = 20, 10, 5  # [design] the sizes that paths are scaled by
 FAR_SHARE, FAR_FACTOR, FAR_COST = 0.8, 1.4, 3  # [tuned] so far beyond most of a crown is a leap
+LOGISTIC_PER_SD = 1.7  # [statistics] a logistic curve so steep follows the normal one
 RIVALS = 8  # [speed] the nearest stems that a voxel is shared among
 
 
@@ -105,7 +106,10 @@ def fair_shares(
     foot = (as_complex(last) - slope * last[:, 2]).astype(np.complex64)
     ground_z_m = np.array([trace.ground_z_m for trace in traces], np.float32)
     radius_m = crown_radius_m(np.array([trace.dbh_cm for trace in traces])).astype(np.float32)
-    log_height, sharpness = np.log(height_m, dtype=np.float32), (1.7 / spread).astype(np.float32)
+    log_height, sharpness = (
+        np.log(height_m, dtype=np.float32),
+        (LOGISTIC_PER_SD / spread).astype(np.float32),
+    )
     xy, z_m = (
         as_complex(vegetation.xyz[rows]).astype(np.complex64),
         vegetation.xyz[rows, 2].astype(np.float32),

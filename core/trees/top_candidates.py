@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Floats, Indices, Mask
+from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.plane import as_complex, as_rows
-from ..geometry.runs import least_per_group, rows_by_group
+from ..geometry.runs import least_per_group, rows_by_group, sums_between
 from ..tracing.trace import Trace
 from .ownership import Owners, crown_radius_m
 from .stem_ends import StemEnds
@@ -33,6 +33,7 @@ class Candidates:
 
     tree: Indices
     voxel: Indices
+    xyz: Points
     height_m: Floats
     is_summit: Mask
     evidence: dict[str, Floats]
@@ -51,7 +52,7 @@ def find_candidates(
     is_summit[summits] = True
     above = vegetation.counts_around(np.arange(len(owners.tree)), 0, [1, 1 + METRE])[0]
     search = cKDTree(vegetation.top[summits, :2])
-    voxels, parts = [], []
+    voxels, places, parts = [], [], []
     for tree, own in enumerate(rows_by_group(owners.tree, len(traces))):
         trace = traces[tree]
         reach_m = 3 + 2 * float(crown_radius_m(trace.dbh_cm))
@@ -61,6 +62,8 @@ def find_candidates(
         voxels.append(rows)
         end_m = trace.height_m[-1] + VOXEL_M if trace.break_m is None else trace.break_m
         z_m = np.append(vegetation.top[rows[:-1], 2], trace.ground_z_m + end_m)
+        xy = np.vstack([vegetation.top[rows[:-1], :2], trace.xyz[-1, :2]])
+        places.append(np.column_stack([xy, z_m]))
         is_own = np.append(owners.tree[rows[:-1]] == tree, False)
         last_z_m, all_round = trace.axes.z_m[-1], ends.all_round[tree]
         off_course = np.append(_off_course(vegetation, trace, rows[:-1]), 0)
@@ -82,6 +85,7 @@ def find_candidates(
     return Candidates(
         tree_of,
         voxel,
+        np.vstack(places),
         own_evidence.pop("height_m"),
         is_summit[voxel],
         own_evidence | _place_evidence(vegetation, voxel, is_summit[voxel], own_evidence["own"]),
@@ -116,14 +120,15 @@ def _column(vegetation: Vegetation, trace: Trace) -> Indices:
     return np.unique(np.concatenate([[], *around])).astype(int)
 
 
+def usual_offset_m(above_last_m: Floats, dbh_cm: Floats | float) -> Floats:
+    """How far a top lies off its stem's course, so high above the last section."""
+    return VOXEL_M + WANDER * np.maximum(above_last_m, 0) + CROWN_SHIFT * dbh_cm
+
+
 def _off_course(vegetation: Vegetation, trace: Trace, rows: Indices) -> Floats:
     """The distance from the stem's course, over what is usual for a top."""
     top = vegetation.top[rows]
-    usual_m = (
-        VOXEL_M
-        + WANDER * np.maximum(top[:, 2] - trace.axes.z_m[-1], 0)
-        + CROWN_SHIFT * trace.dbh_cm
-    )
+    usual_m = usual_offset_m(top[:, 2] - trace.axes.z_m[-1], trace.dbh_cm)
     return np.abs(as_complex(top) - trace.centre_at(top[:, 2])) / usual_m
 
 
@@ -154,9 +159,8 @@ def _crown_evidence(
     ones = np.ones(len(order))
 
     def between(weights: Floats, low_m: float, high_m: float) -> Floats:
-        running = np.append(0, np.cumsum(weights[order]))
-        low, high = (np.searchsorted(own_z_m[order], z_m + by, "right") for by in (low_m, high_m))
-        return np.log1p(running[high] - running[low])
+        limits_m = np.array([z_m + low_m, z_m + high_m])
+        return np.log1p(sums_between(own_z_m[order], weights[order], limits_m)[0])
 
     return {
         "own_above": between(ones, VOXEL_M, np.inf),

@@ -1,7 +1,8 @@
 """Choose each tree's top among its candidates, and say how sure that is.
 
-A conditional logit gives a tree's candidates chances in proportion to exp(Σ weight × evidence). A
-summit has one owner, so other trees' odds on it count against it, as in belief propagation.
+For the first guess, a conditional logit gives a tree's candidates chances in proportion to
+exp(Σ weight × evidence). A summit has one owner, so other trees' odds on it count against it, as
+in belief propagation.
 """
 
 from __future__ import annotations
@@ -36,7 +37,7 @@ def weigh(
 ) -> tuple[Floats, dict[str, Floats]]:
     """Each candidate's chance, and all the evidence that gave it."""
     tree, height_m = candidates.tree, candidates.height_m
-    starts, summit = run_starts(tree), np.where(candidates.is_summit, candidates.voxel, -1)
+    summit = np.where(candidates.is_summit, candidates.voxel, -1)
     _, place = np.unique(summit, return_inverse=True)
     measured, rivals = by_taper, np.zeros(len(tree))
     for _ in range(ROUNDS):
@@ -50,16 +51,27 @@ def weigh(
             "rivals": np.log1p(rivals),
         }
         score = sum(weights.get(name, 0) * values for name, values in evidence.items())
-        odds = np.exp(score - np.maximum.reduceat(score, starts)[tree])
-        total = np.add.reduceat(odds, starts)[tree]
-        chances = odds / total
-        claim = odds / (1 + rivals) ** weights.get("rivals", 0) / (total - odds + 0.01 * total)
+        chances = as_chances(tree, score)
+        claim = chances / (1 + rivals) ** weights.get("rivals", 0) / (1.01 - chances)
         others = np.bincount(place, claim)[place] - claim
         rivals = (rivals + np.clip(others, 0, 100) * candidates.is_summit) / 2
-        mean_m = np.add.reduceat(chances * height_m, starts)
-        spread_m = np.sqrt(np.add.reduceat(chances * (height_m - mean_m[tree]) ** 2, starts))
+        mean_m, spread_m = moments_m(candidates, chances)
         measured = Heights(mean_m, np.hypot(spread_m / mean_m, SURE_SPREAD))
     return chances, evidence
+
+
+def as_chances(tree: Indices, log_odds: Floats) -> Floats:
+    """Scaled so that each tree's add up to 1. `tree` counts from 0, and misses none."""
+    starts = run_starts(tree)
+    odds = np.exp(log_odds - np.maximum.reduceat(log_odds, starts)[tree])
+    return odds / np.add.reduceat(odds, starts)[tree]
+
+
+def moments_m(candidates: Candidates, chances: Floats) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation of each tree's height."""
+    tree, height_m = candidates.tree, candidates.height_m
+    mean_m = np.bincount(tree, chances * height_m)
+    return mean_m, np.sqrt(np.bincount(tree, chances * (height_m - mean_m[tree]) ** 2))
 
 
 def choose(candidates: Candidates, chances: Floats) -> Choice:

@@ -11,21 +11,20 @@ import numpy as np
 from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.plane import as_rows
 from ..geometry.runs import rows_by_group
-from ..model.canopy_surface import crown_tops, surface_model
+from ..model.canopy_surface import surface_model
 from ..model.cloud import Cloud
 from ..model.fields import SNAG, TREE
 from ..model.grid import Grid
 from ..model.hand_values import HAND_HEIGHT_SE_M
 from ..progress import Progress
-from ..tracing.taper_height import STAND_SPREAD, taper_heights, with_stand_curve
 from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
 from .crowns import Crown, crown_of
 from .hidden_trees import hidden_tops, spires
-from .ownership import NOBODY, UNDERSTORY, fair_shares, path_owners, without_leaps
-from .stem_ends import stem_ends
-from .top_candidates import Candidates, find_candidates
-from .top_choice import choose, weigh
+from .ownership import NOBODY, UNDERSTORY, path_owners, without_leaps
+from .top_choice import choose
+from .top_evidence import possible_tops, top_chances
+from .top_network import fitted_network
 from .top_weights import WEIGHTS
 from .vegetation import VOXEL_M, Vegetation
 
@@ -98,13 +97,12 @@ def grow_trees(
         owner = path_owners(vegetation, [], hidden).tree
         others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
         return WholeTrees([], vegetation.xyz, owner, owner >= 0, dsm, chm, others)
-    candidates = top_candidates(cloud, vegetation, dsm, traces, hidden)
+    possible = possible_tops(cloud, vegetation, dsm, traces, hidden)
     progress.update(0.75)
-    dbh_cm = np.array([trace.dbh_cm for trace in traces])
-    choice = choose(candidates, weigh(candidates, dbh_cm, taper_heights(traces), WEIGHTS)[0])
-    voxel = candidates.voxel[choice.candidate]
-    tops = np.where(voxel[:, None] < 0, [trace.xyz[-1] for trace in traces], vegetation.top[voxel])
-    tops[:, 2] = choice.height_m + [trace.ground_z_m for trace in traces]
+    choice = choose(possible.candidates, top_chances(possible, WEIGHTS, fitted_network()))
+    voxel, tops = (
+        rows[choice.candidate] for rows in (possible.candidates.voxel, possible.candidates.xyz)
+    )
     ends, by_hand = tops.copy(), np.isfinite(hand_height_m)
     for at in np.flatnonzero(by_hand & ~(np.abs(hand_height_m - choice.height_m) < VOXEL_M)):
         z_m = traces[at].ground_z_m + hand_height_m[at : at + 1]
@@ -113,7 +111,7 @@ def grow_trees(
     owner[(owner >= 0) & (vegetation.xyz[:, 2] > ends[np.maximum(owner, 0), 2] + VOXEL_M)] = NOBODY
     progress.update(0.95)
 
-    is_cut = leaves = np.array([_leaves_scan(cloud, trace) for trace in traces])
+    is_cut = leaves = np.array([leaves_scan(cloud, trace) for trace in traces])
     if (ceiling_z_m := ceilings_z_m(vegetation, dsm, traces)) is not None:
         is_cut = leaves | (tops[:, 2] + 2 * choice.spread_m > ceiling_z_m - FADE_M)
         progress.warn(
@@ -142,28 +140,13 @@ def grow_trees(
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)
 
 
-def top_candidates(
-    cloud: Cloud, vegetation: Vegetation, dsm: Grid, traces: Sequence[Trace], hidden: Indices
-) -> Candidates:
-    """Each tree's possible tops, after a first sharing of the vegetation."""
-    dbh_cm, by_taper = np.array([trace.dbh_cm for trace in traces]), taper_heights(traces)
-    expected = with_stand_curve(dbh_cm, by_taper, by_taper)
-    height_m = np.maximum(expected.height_m, [trace.height_m[-1] for trace in traces])
-    owners = path_owners(vegetation, traces, hidden)
-    shares = fair_shares(
-        vegetation, owners.tree, traces, height_m, np.maximum(expected.spread, STAND_SPREAD)
-    )
-    summits, ends = crown_tops(dsm, vegetation.top), stem_ends(cloud, traces)
-    return find_candidates(vegetation, traces, owners, shares, summits, ends)
-
-
 def _is_lost(trace: Trace, se_share: float) -> bool:
     """Whether a stem that seems to end with no crown may as well go on behind something."""
     is_one_sided = trace.arc_deg[-4:].max() < ONE_SCAN_DEG
     return bool(se_share > LOST_SE and is_one_sided and trace.break_m is None)
 
 
-def _leaves_scan(cloud: Cloud, trace: Trace) -> bool:
+def leaves_scan(cloud: Cloud, trace: Trace) -> bool:
     """Whether a stem leans out over the scan's edge while it is still far from its top."""
     z_m = trace.axes.z_m[-1] + np.array([0, OUTSIDE_M])
     end_m, beyond_m = cloud.depth_inside_m(as_rows(trace.centre_at(z_m)))

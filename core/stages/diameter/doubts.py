@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.doubts import Doubt, holding
-from ...tracing.false_stems import SAPLING_M
-from ...tracing.trace import Trace
+from ...tracing.false_stems import SAPLING_M, is_too_slender
+from ...tracing.trace import ALL_ROUND_DEG, Trace
 from ...tracing.track import STEP_M
 from ...trees.crowns import is_diffuse
 
@@ -27,7 +27,6 @@ SEEN_M = Limits(3.0, 2.5)  # [tuned] shorter stems are mostly leafy saplings
 SE_CM = Limits(1.2, 2.4)  # [statistics] most lie well under it, so 95 % of the good are within 2 cm
 SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on a thick stem
 NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak for breast height
-ALL_ROUND_DEG = 240  # [physics] from here, the far side adds little doubt
 WRAP_STEP, WRAP_CLARITY = 0.72, 0.62  # [tuned] so faint a shell, on a stem this much thinner
 HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
 FORK_SHARE, FORK_CLARITY = 0.7, 0.75  # [physics] an even fork; [tuned] it spoils a fainter section
@@ -74,6 +73,10 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (_is_wrapped(trace), Doubt("wrapped in ivy or the like, so the DBH is too large", True)),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
         (_is_blurred_sapling(trace), Doubt("so thin and short that noise or leaves may widen it")),
+        (
+            is_too_slender(trace),
+            Doubt("too thin for its height, so only a strip may have been seen"),
+        ),
         (setting.doubled, Doubt("the scan is doubled, so this may be a copy")),
         (setting.fused, Doubt("joined to a neighbour at breast height")),
         (se_cm > se_limit_cm.fair, Doubt(uncertain, se_cm > se_limit_cm.poor)),

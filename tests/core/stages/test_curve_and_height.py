@@ -22,6 +22,7 @@ def storeys():
     wood.stem(11, 3, 35, 24, seen=(0, 6), shape=butt_swell)
     for arc_deg, seen in [(180, (0, 8)), (110, (8, 10)), (70, (10, 12))]:
         wood.stem(11, 11, 28, 19, seen=seen, arc_deg=arc_deg, shape=butt_swell)
+    wood.stem(9, 11, 30, 22, seen=(0, 18), shape=butt_swell, per_m2=800)
     wood.crown(9, 11, 17, 22, 1.5)
     return wood, wood.mapped()
 
@@ -61,6 +62,16 @@ def test_an_unseen_top_is_noted(storeys):
     assert "top is hidden" in tree["note"]
     assert "out of sight at 12.0 m" in tree["note"] and tree["status"] == "tree"
     assert np.isnan([tree["height_m"], tree["volume_m3"]]).all()
+
+
+def test_a_crown_with_no_stem_beside_a_fading_one_gives_no_sure_height():
+    wood = Wood(8)
+    for arc_deg, seen in [(180, (0, 8)), (110, (8, 10)), (70, (10, 12))]:
+        wood.stem(5, 4, 28, 19, seen=seen, arc_deg=arc_deg, shape=butt_swell)
+    wood.crown(3, 4, 17, 22, 1.5)
+    tree = wood.mapped().at((5, 4))
+    assert (tree["top_seen"], tree["quality"]) == (0, "fair") and "top is hidden" in tree["note"]
+    assert not abs(tree["height_m"] - 19) > 1.96 * tree["height_se_m"]
 
 
 def test_the_curve_goes_on_past_a_gap_and_holds_only_measured_sections(storeys):

@@ -147,8 +147,8 @@ def test_a_quick_taper_is_learnt_and_carried_across_a_gap(seed):
 @needs(tracker, "_well_supported", lambda track, _: track)
 def test_a_scrap_beyond_a_long_gap_is_not_the_stem(seed):
     wood = Wood(4, seed=seed)
-    wood.stem(2, 2, 20, 24, seen=(0, 10), per_m2=800)
-    wood.stem(2, 2, 20, 24, seen=(13.8, 14.2), per_m2=800)
+    wood.stem(2, 2, 20, 24, seen=(0, 10), arc_deg=180, per_m2=800)
+    wood.stem(2, 2, 20, 24, seen=(13.8, 14.2), arc_deg=180, per_m2=800)
     return abs(wood.tracing().traces[0].height_m[-1] - 10)
 
 
@@ -156,7 +156,7 @@ def test_a_scrap_beyond_a_long_gap_is_not_the_stem(seed):
 def test_a_leaning_limb_in_the_air_is_not_a_stem(seed):
     wood = Wood(6, seed=seed)
     wood.parts[0] = wood.parts[0][np.abs(wood.parts[0][:, 0] - 2) > 0.6]  # in a shadow
-    wood.stem(2, 3, 10, 20, seen=(3, 5.5), lean_deg=25)
+    wood.stem(2, 3, 10, 20, seen=(3, 5.5), arc_deg=180, lean_deg=25)
     return len(wood.tracing().traces) + 0.5
 
 

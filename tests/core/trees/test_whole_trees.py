@@ -13,14 +13,17 @@ from stemmap.core.trees import (
     vegetation,
     whole_trees,
 )
-from stemmap.core.trees.top_weights import WEIGHTS
+from stemmap.core.trees.top_network import fitted_network
 from woods import Wood, butt_swell
 
 STAND = [(x, y) for x in (2, 6, 10) for y in (2, 6, 10)]
 
 
-def weights_without(*words):
-    return {name: w for name, w in WEIGHTS.items() if not any(word in name for word in words)}
+def blind_to(*words):
+    """The network with some of its inputs held at their least, and so the first guess too."""
+    network, words = fitted_network(), (*words, "first")
+    is_blind = [any(word in name for word in words) for name in network.names]
+    return lambda: network._replace(limits=np.where(is_blind, network.limits[0], network.limits))
 
 
 def test_a_top_need_not_lie_over_its_stem():
@@ -56,7 +59,7 @@ def test_snow_is_no_top(seed):
     return np.abs(mapped.stems.column("height_m") - 14).max() / 0.6 + unless(is_sure)
 
 
-@needs(whole_trees, "WEIGHTS", weights_without("own", "firm", "fair", "gaps"))
+@needs(whole_trees, "fitted_network", blind_to("own", "firm", "fair", "gaps"))
 def test_free_air_ends_a_tree_under_another(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(3, 4, 30, 13, seen=(0, 7))
@@ -67,7 +70,7 @@ def test_free_air_ends_a_tree_under_another(seed):
     return abs(wood.mapped().at((3, 4))["height_m"] - 13)
 
 
-@needs(whole_trees, "WEIGHTS", weights_without("outlasted"))
+@needs(whole_trees, "fitted_network", blind_to("outlasted"))
 def test_a_trunk_that_ends_beside_a_thinner_stem_in_view_is_broken_off(seed):
     wood = Wood(8, seed=seed)
     wood.stem(4, 4, 40, 28, seen=(0, 9), arc_deg=250, shape=butt_swell, per_m2=1200)
@@ -154,7 +157,7 @@ def test_a_scan_that_was_cropped_through_the_crowns_gives_no_heights(seed):
     return cut_stand(seed, lambda x, y, z: z < 14)
 
 
-@needs(whole_trees, "_leaves_scan", lambda *_: False)
+@needs(whole_trees, "leaves_scan", lambda *_: False)
 def test_a_stem_that_leans_out_of_the_scan_is_not_broken_off(seed):
     wood = Wood(6, seed=seed)
     wood.conifer(4, 4, 20, 14)
@@ -195,7 +198,7 @@ def test_a_straight_stem_among_its_twigs_is_a_poor_tree(seed):
 
 def test_between_rival_tops_the_likelier_is_chosen_and_the_other_is_the_error():
     tree, height_m = np.zeros(3, int), np.array([10.0, 10.2, 14.0])
-    candidates = top_choice.Candidates(tree, tree, height_m, tree > 0, {})
+    candidates = top_choice.Candidates(tree, tree, np.zeros((3, 3)), height_m, tree > 0, {})
     choice = top_choice.choose(candidates, np.array([0.0, 0.75, 0.25]))
     assert choice.height_m == pytest.approx(10.2, abs=0.21)
     assert choice.spread_m == pytest.approx(0.5 * (14 - choice.height_m[0]), abs=0.02)

@@ -1,0 +1,102 @@
+"""Plots that differ from one another as much as forests do, to fit the choice of tops on.
+
+A `grown` plot is a simulated stand of random character. A `warped` one is planted from real trees
+that are first stretched, bent or broken, so that no fit can learn the few trees by heart.
+A `forked` one is planted from made-up broadleaves.
+"""
+
+from __future__ import annotations
+
+import csv
+import tempfile
+from pathlib import Path
+
+import laspy
+import numpy as np
+
+from .branching import broadleaf
+from .forest import Stand
+from .make_plot import make_plot
+from .transplant import KEPT_M, STANDS, transplant
+
+STEPS_DEG = {"single": (0.07, 0.12), "blurred": (0.14, 0.25), "mobile": (0.6, 0.9)}
+STEPS_DEG["sparse"] = (1.0, 1.6)
+FORKED_TREES = 60
+BROKEN_SHARE, BOLE_M, LOWEST_BREAK_M = 0.15, 0.6, 3.0
+
+
+def grown(mode: str, seed: int, folder: Path) -> None:
+    rng = np.random.default_rng([seed, 1])
+    mean_cm = float(np.exp(rng.uniform(np.log(12), np.log(34))))
+    basal_m2 = rng.uniform(18, 45)
+    stand = Stand(
+        stems_per_ha=min(basal_m2 / (1.25 * np.pi * (mean_cm / 200) ** 2), 2200),
+        dbh_cm=(mean_cm, mean_cm * rng.uniform(0.3, 0.55)),
+        top_height_m=rng.uniform(15, 34),
+        mix=tuple(rng.dirichlet([1, 1, 1])),
+        shrubs_per_ha=rng.uniform(0, 900),
+        saplings_per_ha=rng.uniform(0, 1200),
+        slope_deg=rng.uniform(0, 5.4) ** 2,
+        lean_deg=rng.uniform(1.2, 3) ** 2,
+        sweep_m=rng.uniform(0.03, 0.15),
+        twin_share=rng.uniform(0.01, 0.08),
+        wild=bool(rng.random() < 0.8),
+    )
+    make_plot(stand, mode, seed, folder, rng.uniform(*STEPS_DEG[mode]))
+
+
+def warped(mode: str, seed: int, folder: Path, library: Path) -> None:
+    rng = np.random.default_rng([seed, 2])
+    rows = list(csv.DictReader((library / "trees.csv").read_text().splitlines()))
+    trees = []
+    for row in rows:
+        xyz = _stretched(np.array(laspy.read(library / f"{row['name']}.laz").xyz), rng)
+        trees.append(_broken(xyz, rng) if rng.random() < BROKEN_SHARE else xyz)
+    _plant(rng.choice([*STANDS]), mode, seed, folder, rows, trees)
+
+
+def forked(mode: str, seed: int, folder: Path) -> None:
+    rng = np.random.default_rng([seed, 3])
+    forms = ["broadleaf", "conifer"] * (FORKED_TREES // 2)  # the planter draws from both
+    rows = [
+        {"name": at, "form": form, "x": 0, "y": 0, "dbh_cm": np.nan}
+        for at, form in enumerate(forms)
+    ]
+    _plant("layered", mode, seed, folder, rows, [broadleaf(rng) for _ in rows])
+
+
+def _plant(
+    stand: str, mode: str, seed: int, folder: Path, rows: list[dict], trees: list[np.ndarray]
+) -> None:
+    with tempfile.TemporaryDirectory() as library:
+        for row, xyz in zip(rows, trees, strict=True):
+            tree = laspy.LasData(laspy.LasHeader(point_format=0))
+            tree.header.scales = [0.001] * 3
+            tree.xyz, row["height_m"] = xyz, xyz[:, 2].max()
+            tree.write(Path(library, f"{row['name']}.laz"))
+        with Path(library, "trees.csv").open("w", newline="") as file:
+            table = csv.DictWriter(file, rows[0])
+            table.writeheader()
+            table.writerows(rows)
+        transplant(stand, mode, seed, folder, Path(library))
+
+
+def _stretched(xyz: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Taller or shorter, with a wider or narrower crown, and bent. The foot stays as it is."""
+    rise_m = np.maximum(xyz[:, 2] - KEPT_M, 0)
+    share = rise_m / rise_m.max()
+    xy = xyz[:, :2] * (1 + rng.uniform(-0.3, 0.25) * share)[:, None]
+    xy += np.outer(rise_m * share, rng.normal(0, 0.035, 2))
+    return np.column_stack([xy, xyz[:, 2] + rng.uniform(-0.25, 0.25) * rise_m])
+
+
+def _broken(xyz: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Cut off somewhere on its bare bole, if it has one."""
+    level, bare_m = xyz[:, 2].astype(int), 1
+    while len(xy := xyz[level == bare_m, :2]):
+        if np.quantile(np.hypot(*(xy - np.median(xy, axis=0)).T), 0.9) > BOLE_M:
+            break
+        bare_m += 1
+    if bare_m <= LOWEST_BREAK_M:
+        return xyz
+    return xyz[xyz[:, 2] < rng.uniform(LOWEST_BREAK_M, bare_m)]

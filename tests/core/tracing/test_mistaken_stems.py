@@ -1,0 +1,115 @@
+"""Leaps, strips, pairs and saplings: each heuristic with a scene that needs it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from heuristics import needs, unless
+from stemmap.core.model.grid import Grid
+from stemmap.core.stages.detect import auto as detect
+from stemmap.core.stages.diameter import doubts
+from stemmap.core.tracing import duplicates, flaws, tracer
+from stemmap.core.tracing.slabs import Axes
+from stemmap.core.tracing.track import Track
+from woods import Wood, butt_swell
+
+LEVEL = Grid(np.zeros((40, 40)), 0.2)
+
+
+@needs(tracer, "without_leap", lambda cloud, terrain, track: track)
+def test_a_stem_does_not_leap_through_the_air_to_a_neighbours_limb(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(3, 4, 12, 14, seen=(0, 6), shape=butt_swell)
+    wood.crown(3, 4, 3, 6.6, 0.9, 1500)
+    wood.conifer(6, 4, 36, 22)
+    wood.limb((6, 4, 7.5), (3, 4, 9), 10)
+    wood.limb((3, 4, 9), (3, 4, 14), 8, 6)
+    return abs(wood.mapped().at((3, 4))["height_m"] - 6.6) / 0.6
+
+
+def test_a_shadow_on_a_stem_seen_from_one_side_is_no_leap():
+    wood = Wood(6)
+    wood.stem(3, 3, 24, 18, seen=(0, 14), arc_deg=170, shape=butt_swell)
+    wood.keep(lambda x, y, z: (z < 6) | (z > 8.5))
+    assert wood.tracing().traces[0].height_m[-1] > 13
+
+
+def strip_of_a_tall_stem(seed, width_cm):
+    wood = Wood(6, seed=seed)
+    wood.conifer(1.5, 1.5, 25, 18)
+    wood.stem(4, 4, width_cm, 90, seen=(0, 12), arc_deg=170, per_m2=4000)
+    wood.crown(4, 4, 12, 17, 1.2)
+    return wood.mapped()
+
+
+@needs(detect, "is_too_slender", lambda _: False)
+def test_a_stem_too_tall_to_be_as_thin_as_it_seems_is_a_candidate(seed):
+    return unless("too tall" in strip_of_a_tall_stem(seed, 3.5).reasons_near((4, 4)))
+
+
+@needs(doubts, "is_too_slender", lambda _: False)
+def test_a_mapped_stem_that_is_too_slender_is_doubted(seed):
+    return unless("too thin for its" in (strip_of_a_tall_stem(seed, 6).at((4, 4))["note"] or ""))
+
+
+def upright_track(x, radius_m, clarity):
+    z_m, ones = np.arange(0.3, 6, 0.5), np.ones(12)
+    axes = Axes((x + 4j) * ones, z_m, 0j * ones, radius_m * ones)
+    return Track(axes, 0.015 * ones, clarity * ones, 0.4j * ones)
+
+
+@needs(duplicates, "_spans_a_pair", lambda tracks, *_: np.zeros(len(tracks), bool))
+def test_two_thin_stems_go_before_a_circle_through_both(_):
+    tracks = [
+        upright_track(*each) for each in [(4, 0.1, 0.8), (3.9, 0.035, 0.75), (4.1, 0.035, 0.75)]
+    ]
+    kept = duplicates.distinct_stems(tracks, [], LEVEL, 1.3, False)
+    return unless([track.axes.radius_m[0] for track in kept] == [0.035, 0.035])
+
+
+def test_two_faint_ridges_do_not_displace_their_stem():
+    tracks = [
+        upright_track(*each) for each in [(4, 0.1, 0.8), (3.9, 0.035, 0.5), (4.1, 0.035, 0.5)]
+    ]
+    assert duplicates.distinct_stems(tracks, [], LEVEL, 1.3, False) == tracks[:1]
+
+
+@pytest.mark.parametrize(("apart_m", "expected"), [(0.13, flaws.PART), (0.19, None)])
+def test_circles_that_overlap_far_are_one_trunk_and_those_that_touch_are_two(apart_m, expected):
+    wood = Wood(6)
+    wood.conifer(3, 3, 20, 16)
+    (trunk,) = wood.tracing().traces
+    axes = replace(trunk.axes, xy=trunk.axes.xy + apart_m, radius_m=0.95 * trunk.axes.radius_m)
+    found = flaws.flaws(wood.cloud(), LEVEL, [trunk, replace(trunk, axes=axes)], 0.002)
+    assert found == [None, expected]
+
+
+@needs(flaws, "ALL_ROUND_DEG", 999)
+def test_a_limb_hangs_in_the_air_where_stems_are_seen_all_round_though_the_ground_is_not(seed):
+    wood = Wood(8, seed=seed)
+    wood.keep(lambda x, y, z: np.hypot(x - 4, y - 4) > 0.6)
+    for x, y in [(2, 4), (6, 2), (6, 6), (2, 7)]:
+        wood.conifer(x, y, 30, 18)
+    wood.limb((2, 4, 1.8), (4, 4, 2), 14)
+    wood.stem(4, 4, 14, 14, seen=(2, 9), arc_deg=180)
+    mapped = wood.mapped()
+    return unless(len(mapped) == 4 and "empty air" in mapped.reasons_near((4, 4)))
+
+
+def short_stem_in_thick_noise(seed, crown_m):
+    wood = Wood(6, noise=0.02, seed=seed)
+    wood.conifer(1.5, 1.5, 30, 20)
+    wood.stem(4, 4, 11, 30, seen=(0, 3.8))
+    wood.bush(4, 4, 4, 0.25, 5000)
+    wood.crown(4, 4, 3.8, crown_m, 0.5, 500)
+    return wood.mapped()
+
+
+@needs(detect, "SHORT_CLARITY", detect.SAPLING_CLARITY)
+def test_a_blurred_stem_with_nothing_above_it_is_only_a_candidate(seed):
+    return unless("sapling" in short_stem_in_thick_noise(seed, 4.2).reasons_near((4, 4)))
+
+
+def test_the_same_stem_under_a_crown_of_its_own_is_a_tree():
+    assert short_stem_in_thick_noise(0, 7).at((4, 4))["height_m"] == pytest.approx(7, abs=0.6)
