@@ -31,6 +31,8 @@ MAPPED_DBH = replace(MIN_DBH, help="That of both maps. Ingrowth has passed it.",
 OPTIONS: tuple[Option[Any], ...] = (YEARS, MAPPED_DBH, replace(TOLERANCE, advanced=True))
 
 SURE_SES, IMPOSSIBLE_SES = 1.96, 3.0
+# Of the surer scan's error: a stem's own shape and a crown's neighbours mislead both scans alike.
+SHARED_VARIANCE = 0.65  # from pairs of simulated scans
 SWELLING_CM = 0.3  # bark swells and shrinks with the weather, and flakes off
 # Only the fastest plantations come near these.
 FASTEST_CM, FASTEST_M = 3.0, 3.0
@@ -122,7 +124,9 @@ def _growth(old: Filled, new: Filled) -> dict[str, Array]:
             side.values[field.name] for side in (old, new) for field in (size.now, size.se)
         )
         change = now - before
-        se = np.where(np.isnan(change), np.nan, np.hypot(before_se, now_se))
+        shared = SHARED_VARIANCE * old.values[size.scanned] * new.values[size.scanned]
+        variance = before_se**2 + now_se**2 - 2 * shared * np.minimum(before_se, now_se) ** 2
+        se = np.where(np.isnan(change), np.nan, np.sqrt(variance))
         values |= {
             size.now.name: now,
             size.se.name: np.where(np.isnan(now), np.nan, now_se),

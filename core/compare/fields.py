@@ -22,6 +22,11 @@ class Size:
         return replace(self.now, name=f"{name}_{word}_{unit}", label=label, help=help)
 
     @property
+    def scanned(self) -> str:
+        """The name of a working column, which is 1 where the size and its error are a scan's."""
+        return f"{self.now.name}_scanned"
+
+    @property
     def before(self) -> Field:
         """The earlier map's."""
         return self._named("before", f"{self.now.label}, earlier", "In the earlier map.")
@@ -35,7 +40,7 @@ class Size:
     def change_se(self) -> Field:
         """Of the growth."""
         label = f"{self.now.label}, change's standard error"
-        return self._named("change_se", label, "From the standard errors of both maps.")
+        return self._named("change_se", label, "From both maps' errors, less what they share.")
 
     @property
     def is_sure(self) -> Field:

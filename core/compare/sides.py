@@ -40,9 +40,14 @@ def _sized(stems: Stems) -> Stems:
     by_hand_cm, by_hand_m = (np.isfinite(stems.column(f.name)) for f in fields.BY_HAND[:2])
     dbh_se_cm = np.where(by_hand_cm, np.nan, stems.column("dbh_se_cm"))
     height_se_m = np.where(by_hand_m, np.nan, stems.column("height_se_m"))
+    volume_se_m3 = np.where(by_hand_cm | by_hand_m, np.nan, stems.column("volume_se_m3"))
     return booked(stems).with_values(
         # At breast height, since a point of measurement may differ between the maps.
         dbh_cm=np.where(by_hand_cm, stems.column("dbh_manual_cm"), stems.column("dbh_cm")),
+        **{
+            size.scanned: np.isfinite(se) * 1.0
+            for size, se in zip(SIZES, (dbh_se_cm, height_se_m, volume_se_m3), strict=True)
+        },
         dbh_se_cm=np.nan_to_num(dbh_se_cm, nan=TAPE_SE_CM),
         height_se_m=np.nan_to_num(height_se_m, nan=HAND_HEIGHT_SE_M),
     )
@@ -67,7 +72,7 @@ def filled(
     side: Side, rows: Indices, xy: Xy, other_cm: Floats, least_cm: float, progress: Progress
 ) -> Filled:
     """`rows` are the map's, or -1; `xy` the trees in its frame; `other_cm` the other map's DBH."""
-    names = [field.name for size in SIZES for field in (size.now, size.se)]
+    names = [name for size in SIZES for name in (size.now.name, size.se.name, size.scanned)]
     stems, lacks, none = side.stems, rows < 0, np.zeros(len(rows), bool)
     values = {name: np.append(stems.column(name), np.nan)[rows] for name in names}
     values["status"] = np.array([*(word or None for word in stems.texts("status")), None], object)[

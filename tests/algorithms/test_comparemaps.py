@@ -46,7 +46,7 @@ def maps():
         tag=[f"T{n}" for n in range(13)],
     )
     # One sapling has come up 30 cm from the stump, and one thick tree was missed before.
-    later_xy, later_cm = np.vstack([XY[1:], XY[0] + (0.3, 0)]), [20, 17, 20.5, *[22] * 9, 30, 6]
+    later_xy, later_cm = np.vstack([XY[1:], XY[0] + (0.3, 0)]), [20, 17, 20.4, *[22] * 9, 30, 6]
     later = stem_map(
         turned(later_xy),
         None,
@@ -73,7 +73,7 @@ def test_fates_growth_and_totals_by_hand(run_algorithm, maps, tmp_path):
     grown = [
         [trees[n][f"dbh_{f}"] for f in ("change_cm", "change_se_cm", "changed")] for n in (104, 105)
     ]
-    assert grown == [[0.5, 0.42, 0], [2, 0.42, 1]]
+    assert grown == [[0.4, 0.25, 0], [2, 0.25, 1]]  # √(2 × 0.3² × (1 - 0.65))
     assert [(trees[n]["species"], trees[n]["tag"]) for n in (105, 115)] == [
         ("pine", "T4"),
         ("birch", None),
@@ -85,9 +85,9 @@ def test_fates_growth_and_totals_by_hand(run_algorithm, maps, tmp_path):
 
     totals = {row["component"]: row for row in rows(result["SUMMARY"])}
     # The tree that shrank counts as the mean of the other ten.
-    increment_m2 = 1.1 * (9 * area(22) + area(20.5) - 10 * area(20))
+    increment_m2 = 1.1 * (9 * area(22) + area(20.4) - 10 * area(20))
     expected = {
-        "increment": (275, increment_m2, 1.1 * 18.5 / 50),
+        "increment": (275, increment_m2, 1.1 * 18.4 / 50),
         "ingrowth": (25, area(6), 6 / 50),
         "losses": (50, 2 * area(20), 40 / 50),
         "doubtful ingrowth": (25, area(30), 30 / 50),
@@ -106,6 +106,12 @@ def test_fates_growth_and_totals_by_hand(run_algorithm, maps, tmp_path):
         "applytransform", INPUT=maps["INPUT"], TRANSFORM=files["TRANSFORM"], OUTPUT="memory:"
     )
     np.testing.assert_allclose(rows(moved["OUTPUT"])[0]["xy"], CORNER + XY[1], atol=1e-6, rtol=0)
+
+
+def test_a_tape_shares_no_error_with_a_scan(run_algorithm, maps):
+    taped = stem_map(CORNER + XY[:13], "EPSG:3067", [20] * 13, dbh_manual_cm=[20.0] * 13)
+    tree = rows(run_algorithm("comparemaps", **maps | {"REFERENCE": taped})["OUTPUT"])[4]
+    assert (tree["dbh_change_se_cm"], tree["height_change_se_m"]) == (0.42, 0.42)  # √0.18, √0.175
 
 
 def test_the_result_serves_for_totals_and_for_the_next_comparison(run_algorithm, maps, tmp_path):
