@@ -32,8 +32,6 @@ WOOD_M, WOOD_M_PER_CM, MOST_WOOD_M = 0.2, 0.08, 1.5  # [tuned] the length needed
 FUZZY_M, CONE_CLARITY = 0.02, 0.65  # [tuned] a cone of foliage scatters more, and is less clear
 GIANT_M = 0.5  # [physics] beyond this radius, a stem's taper grows with its size
 PATCHY_ARC_DEG, PATCHY_FACING = 180, 0.55  # [physics] one strip so short has a `facing` over 0.63
-SLENDEREST = 160  # [literature] height over DBH: even whole trees seldom stand with more
-SAPLING_TOP_M = 4.5  # [literature] saplings under this may be more slender
 STEEPEST_TAPER = 0.025  # [physics] of the radius: five times a usual stem's
 
 
@@ -84,11 +82,6 @@ def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
     if trace.is_plain_at_breast:  # a trunk may branch just above
         needed_m = min(needed_m, TRUNK_M)
     return bool(STEP_M * (clear * curved)[trace.seen].sum() >= needed_m)
-
-
-def is_too_slender(trace: Trace) -> bool:
-    """A strip of bark between two shadows fits a thin circle, but runs higher than that could."""
-    return bool(trace.height_m[-1] > max(SLENDEREST * trace.dbh_cm / 100, SAPLING_TOP_M))
 
 
 def is_ring_of_stems(trace: Trace) -> bool:

@@ -32,6 +32,7 @@ from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
 from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
 from .stem_model import fit_stems
+from .strips import is_too_slender, thicker_guesses, with_most_bark
 from .taped_girth import taped
 from .taper_height import with_taper_height
 from .trace import Trace
@@ -107,6 +108,9 @@ def _traces_from(
         guesses, shaped([*guesses.values()], progress.part(0.9, 0.97)), strict=True
     ):
         traces[at] = likelier(traces[at], thin)
+    for at in np.flatnonzero([*map(is_too_slender, traces)]):
+        thicker = shaped(thicker_guesses(traces[at], noise_m), progress.hidden())
+        traces[at] = with_most_bark(traces[at], thicker)
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_foliage_cone(t)]
     traces = [*compress(traces, wood)]

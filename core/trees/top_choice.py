@@ -50,7 +50,7 @@ def weigh(
             "short_stub": surprise * (misfit < 0) * candidates.evidence["stub"],
             "rivals": np.log1p(rivals),
         }
-        score = sum(weights.get(name, 0) * values for name, values in evidence.items())
+        score = np.dot([weights.get(name, 0) for name in evidence], [*evidence.values()])
         chances = as_chances(tree, score)
         claim = chances / (1 + rivals) ** weights.get("rivals", 0) / (1.01 - chances)
         others = np.bincount(place, claim)[place] - claim
@@ -70,7 +70,7 @@ def as_chances(tree: Indices, log_odds: Floats) -> Floats:
 def moments_m(candidates: Candidates, chances: Floats) -> tuple[Floats, Floats]:
     """The mean and the standard deviation of each tree's height."""
     tree, height_m = candidates.tree, candidates.height_m
-    mean_m = np.bincount(tree, chances * height_m)
+    mean_m = np.add.reduceat(chances * height_m, run_starts(tree))
     return mean_m, np.sqrt(np.bincount(tree, chances * (height_m - mean_m[tree]) ** 2))
 
 

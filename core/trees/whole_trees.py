@@ -100,9 +100,8 @@ def grow_trees(
     possible = possible_tops(cloud, vegetation, dsm, traces, hidden)
     progress.update(0.75)
     choice = choose(possible.candidates, top_chances(possible, WEIGHTS, fitted_network()))
-    voxel, tops = (
-        rows[choice.candidate] for rows in (possible.candidates.voxel, possible.candidates.xyz)
-    )
+    voxel = possible.candidates.voxel[choice.candidate]
+    tops = possible.candidates.xyz[choice.candidate]
     ends, by_hand = tops.copy(), np.isfinite(hand_height_m)
     for at in np.flatnonzero(by_hand & ~(np.abs(hand_height_m - choice.height_m) < VOXEL_M)):
         z_m = traces[at].ground_z_m + hand_height_m[at : at + 1]

@@ -12,8 +12,8 @@ from ...model.cloud import VOXEL_M, Cloud
 from ...model.stems import Stems
 from ...options import MIN_DBH, Method, Settings
 from ...progress import Progress
-from ...tracing.false_stems import is_too_slender
 from ...tracing.slabs import Axes, cut_slabs
+from ...tracing.strips import is_too_slender
 from ...tracing.trace import Trace
 from ...trees.hidden_trees import LEAST_TREE_M
 from ..scene import Scene

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.doubts import Doubt, holding
-from ...tracing.false_stems import SAPLING_M, is_too_slender
+from ...tracing.false_stems import SAPLING_M
+from ...tracing.strips import is_too_slender
 from ...tracing.trace import ALL_ROUND_DEG, Trace
 from ...tracing.track import STEP_M
 from ...trees.crowns import is_diffuse

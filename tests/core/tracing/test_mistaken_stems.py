@@ -53,6 +53,20 @@ def test_a_mapped_stem_that_is_too_slender_is_doubted(seed):
     return unless("too thin for its" in (strip_of_a_tall_stem(seed, 6).at((4, 4))["note"] or ""))
 
 
+@needs(tracer, "is_too_slender", lambda _: False)
+def test_a_thin_circle_on_a_few_scan_lines_yields_to_the_whole_stem(seed):
+    wood = Wood(6, noise=0.0005, seed=seed)
+    for across_m in np.arange(-0.036, 0.04, 0.024):  # with range noise along each
+        z_m = np.arange(0, 6, 0.02)
+        x_m = np.sqrt(0.055**2 - across_m**2) + wood.rng.normal(0, 0.005, len(z_m))
+        wood.add(4 + x_m, 4 + across_m + 0 * z_m, z_m)
+    # As chance gives, once in a hundred such stems.
+    thin = replace(upright_track(4.05, 0.013, 0.8), scatter_m=np.full(12, 0.0022))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracer, "track_seeds", lambda *_: [thin])
+        return abs(wood.tracing().traces[0].dbh_cm - 11) / 2
+
+
 def upright_track(x, radius_m, clarity):
     z_m, ones = np.arange(0.3, 6, 0.5), np.ones(12)
     axes = Axes((x + 4j) * ones, z_m, 0j * ones, radius_m * ones)
