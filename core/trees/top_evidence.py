@@ -29,7 +29,7 @@ from .top_network import Network
 from .vegetation import Vegetation
 
 EDGE_M = 3.0  # [physics] further within the scan, a crown is seldom cut by its edge
-FIRST_SHARE = 0.15  # [real] up to 0.25, it costs no accuracy on trees left out of the fit
+FIRST_SHARE = 0.4  # [real] up to here, it costs no accuracy on trees left out of the fit
 LEAST_CHANCE = 1e-4  # [design] the first guess rules nothing out
 
 
@@ -87,9 +87,9 @@ def all_evidence(tops: Tops, weights: Mapping[str, float]) -> dict[str, Floats]:
 def top_chances(tops: Tops, weights: Mapping[str, float], network: Network) -> Floats:
     """Of each candidate. A tree's add up to 1.
 
-    The first guess keeps a share, so that a tree on which the two disagree is not given as sure.
+    The first guess keeps a share of the log odds. Being linear, it errs less on a tree that is like
+    none in the fit.
     """
     evidence = all_evidence(tops, weights)
-    first = np.maximum(np.exp(evidence["first_chance"]) - LEAST_CHANCE, 0)
-    final = as_chances(tops.candidates.tree, network.scores(evidence))
-    return FIRST_SHARE * first + (1 - FIRST_SHARE) * final
+    log_odds = FIRST_SHARE * evidence["first_chance"] + (1 - FIRST_SHARE) * network.scores(evidence)
+    return as_chances(tops.candidates.tree, log_odds)

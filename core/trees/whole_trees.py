@@ -32,6 +32,7 @@ CELL_M = 0.4  # [design] of the canopy's rasters
 LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
 LOST_SE = 0.2  # [design] so unsure a break, seen from one side, is a shadow
+FADED_SHARE = 0.6  # [physics] of its usual arc: a stem that ends on less is going into a shadow
 OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
 
 
@@ -142,7 +143,8 @@ def grow_trees(
 def _is_lost(trace: Trace, se_share: float) -> bool:
     """Whether a stem that seems to end with no crown may as well go on behind something."""
     is_one_sided = trace.arc_deg[-4:].max() < ONE_SCAN_DEG
-    return bool(se_share > LOST_SE and is_one_sided and trace.break_m is None)
+    fades = trace.arc_deg[-4:].max() < FADED_SHARE * np.quantile(trace.arc_deg[trace.seen], 0.75)
+    return bool((se_share > LOST_SE or fades) and is_one_sided and trace.break_m is None)
 
 
 def leaves_scan(cloud: Cloud, trace: Trace) -> bool:

@@ -10,20 +10,27 @@ from stemmap.core.trees import (
     hidden_trees,
     ownership,
     top_choice,
+    top_evidence,
     vegetation,
     whole_trees,
 )
-from stemmap.core.trees.top_network import fitted_network
+from stemmap.core.trees.top_evidence import all_evidence
 from woods import Wood, butt_swell
 
 STAND = [(x, y) for x in (2, 6, 10) for y in (2, 6, 10)]
 
 
 def blind_to(*words):
-    """The network with some of its inputs held at their least, and so the first guess too."""
-    network, words = fitted_network(), (*words, "first")
-    is_blind = [any(word in name for word in words) for name in network.names]
-    return lambda: network._replace(limits=np.where(is_blind, network.limits[0], network.limits))
+    """`all_evidence` with some of it the same for every place, also in the first guess."""
+
+    def is_blind(name):
+        return any(word in name for word in words)
+
+    def blinded(tops, weights):
+        evidence = all_evidence(tops, {n: w for n, w in weights.items() if not is_blind(n)})
+        return {name: own * (not is_blind(name)) for name, own in evidence.items()}
+
+    return blinded
 
 
 def test_a_top_need_not_lie_over_its_stem():
@@ -59,7 +66,7 @@ def test_snow_is_no_top(seed):
     return np.abs(mapped.stems.column("height_m") - 14).max() / 0.6 + unless(is_sure)
 
 
-@needs(whole_trees, "fitted_network", blind_to("own", "firm", "fair", "gaps"))
+@needs(top_evidence, "all_evidence", blind_to("own", "firm", "fair", "gaps"))
 def test_free_air_ends_a_tree_under_another(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(3, 4, 30, 13, seen=(0, 7))
@@ -70,7 +77,7 @@ def test_free_air_ends_a_tree_under_another(seed):
     return abs(wood.mapped().at((3, 4))["height_m"] - 13)
 
 
-@needs(whole_trees, "fitted_network", blind_to("outlasted"))
+@needs(top_evidence, "all_evidence", blind_to("outlasted"))
 def test_a_trunk_that_ends_beside_a_thinner_stem_in_view_is_broken_off(seed):
     wood = Wood(8, seed=seed)
     wood.stem(4, 4, 40, 28, seen=(0, 9), arc_deg=250, shape=butt_swell, per_m2=1200)
@@ -80,17 +87,36 @@ def test_a_trunk_that_ends_beside_a_thinner_stem_in_view_is_broken_off(seed):
     return max(abs(tree["height_m"] - 9), tree["height_se_m"])
 
 
-@needs(top_choice, "with_stand_curve", lambda dbh_cm, own, stand: own, seed=1)
-def test_a_stand_of_short_trees_speaks_against_a_crown_far_above(seed):
+def under_a_stemless_crown(seed, aside_m):
     wood = Wood(12, seed=seed)
     for x, y in STAND[:4] + STAND[5:]:
         wood.conifer(x, y, 30, 11)
     wood.stem(6, 6, 30, 30, seen=(0, 3), arc_deg=180, shape=butt_swell)
     wood.crown(6, 6, 3, 11, 1.2, 3000)
-    wood.ball(6.8, 6, 16, 1.2, 300)
-    wood.crown(6.9, 6, 12, 20, 1.3, 1500)
-    tree = wood.mapped().at((6, 6))
+    wood.ball(5.9 + aside_m, 6, 16, 1.2, 300)
+    wood.crown(6 + aside_m, 6, 12, 20, 1.3, 1500)
+    return wood.mapped().at((6, 6))
+
+
+@needs(top_evidence, "all_evidence", blind_to("too_tall", "too_short", "its_like"), seed=1)
+def test_a_stand_of_short_trees_speaks_against_a_crown_far_above(seed):
+    tree = under_a_stemless_crown(seed, 1.7)
     return max(abs(tree["height_m"] - 11), tree["height_se_m"])
+
+
+def test_a_crown_right_above_with_no_stem_of_its_own_leaves_a_doubt():
+    tree = under_a_stemless_crown(1, 0.9)
+    assert tree["height_m"] == pytest.approx(11, abs=0.5) and tree["top_seen"] == 0
+
+
+@needs(whole_trees, "FADED_SHARE", 0)
+def test_a_stem_that_fades_beside_one_in_view_is_not_a_snag(seed):
+    wood = Wood(8, seed=seed)
+    for arc_deg, seen in [(180, (0, 8)), (110, (8, 10)), (70, (10, 12))]:
+        wood.stem(5, 4, 28, 19, seen=seen, arc_deg=arc_deg, shape=butt_swell)
+    wood.conifer(3, 4, 30, 24, seen=(0, 20), radius=0.8)
+    tree = wood.mapped().at((5, 4))
+    return unless(tree["status"] == "tree" and np.isnan(tree["height_m"]))
 
 
 @needs(whole_trees, "spires", lambda *_: np.zeros(0, int))
