@@ -73,7 +73,11 @@ def read_shapes(path: Path, layer: str) -> Shapes:
         features, crs = list(table), table.GetSpatialRef()
         return Shapes(
             [_flat_wkb(ogr, feature.GetGeometryRef()) for feature in features],
-            {field.name: [feature[field.name] for feature in features] for field in table.schema},
+            # By number: the bindings find a field's name by a search through all of them.
+            {
+                field.name: [feature.GetField(at) for feature in features]
+                for at, field in enumerate(table.schema)
+            },
             crs.ExportToWkt(["FORMAT=WKT2_2018"]) if crs else None,
         )
 

@@ -45,11 +45,11 @@ def distinct_stems(
     boxes = np.empty((len(known) + len(tracks), 4))
     for index, track in enumerate(known):
         boxes[index] = _box(track, track.ground_z_m(terrain))
-    is_limb, bears_limbs = _limbs_and_trunks(tracks, terrain, breast_height_m)
-    comes_last = is_limb | _spans_a_pair(tracks, terrain, breast_height_m)
+    grounds_z_m = np.array([track.ground_z_m(terrain) for track in tracks])
+    is_limb, bears_limbs = _limbs_and_trunks(tracks, grounds_z_m + breast_height_m)
+    comes_last = is_limb | _spans_a_pair(tracks, grounds_z_m + breast_height_m)
     for at in sorted(range(len(tracks)), key=lambda at: (comes_last[at], -tracks[at].merit)):
-        track = tracks[at]
-        ground_z_m = track.ground_z_m(terrain)
+        track, ground_z_m = tracks[at], float(grounds_z_m[at])
         box = _box(track, ground_z_m)
         near = (boxes[: len(kept), :2] < box[2:]) & (boxes[: len(kept), 2:] > box[:2])
         own: Track | None = track
@@ -64,13 +64,12 @@ def distinct_stems(
     return kept[len(known) :]
 
 
-def _spans_a_pair(tracks: Sequence[Track], terrain: Grid, breast_height_m: float) -> Mask:
+def _spans_a_pair(tracks: Sequence[Track], breasts_z_m: Floats) -> Mask:
     """Which circles run through two thin stems, each of which is nearly as plain on its own."""
     spans = np.zeros(len(tracks), bool)
     if not tracks:
         return spans
-    z_m = [np.array([track.ground_z_m(terrain) + breast_height_m]) for track in tracks]
-    xy = np.concatenate([*map(Track.centre_at, tracks, z_m)])
+    xy = np.concatenate([*map(Track.centre_at, tracks, breasts_z_m[:, None])])
     radius_m = np.array([np.median(track.axes.radius_m[:FOOT_SECTIONS]) for track in tracks])
     merit = np.array([track.merit for track in tracks])
     around = cKDTree(as_rows(xy)).query_ball_point(as_rows(xy), (1 + PAIR_RADIUS) * radius_m)
@@ -82,12 +81,9 @@ def _spans_a_pair(tracks: Sequence[Track], terrain: Grid, breast_height_m: float
     return spans & (radius_m < PAIR_WIDEST_M)
 
 
-def _limbs_and_trunks(
-    tracks: Sequence[Track], terrain: Grid, breast_height_m: float
-) -> tuple[Mask, Mask]:
+def _limbs_and_trunks(tracks: Sequence[Track], breasts_z_m: Floats) -> tuple[Mask, Mask]:
     """Which start above a much thicker trunk that is plain at breast height; and those trunks."""
     is_limb, bears_limbs = np.zeros((2, len(tracks)), bool)
-    breasts_z_m = [track.ground_z_m(terrain) + breast_height_m for track in tracks]
     sections = {
         at: track.axes.select(np.abs(track.axes.z_m - z_m).argmin(keepdims=True))
         for at, (track, z_m) in enumerate(zip(tracks, breasts_z_m, strict=True))

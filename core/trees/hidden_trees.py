@@ -37,11 +37,12 @@ def spires(vegetation: Vegetation, traces: Sequence[Trace]) -> Indices:
     tips = np.zeros(0, np.intp)
     for row in rows[np.argsort(-vegetation.height_m[rows], kind="stable")]:
         tip = vegetation.xyz[row]
-        near = [traces[at] for at in stems.query_ball_point(tip[:2], 10)]
+        near = np.array(stems.query_ball_point(tip[:2], 10), int)
+        near = near[np.argsort(np.hypot(*(stems.data[near] - tip[:2]).T))]  # the likeliest first
         if (
             np.hypot(*(vegetation.xyz[tips, :2] - tip[:2]).T).min(initial=9) > APART_M
             and _is_spire(vegetation, tip)
-            and not any(_runs_through(trace, tip) for trace in near)
+            and not any(_runs_through(traces[at], tip) for at in near)
         ):
             tips = np.append(tips, row)
     return tips

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,7 @@ def _around_course(vegetation: Vegetation, trace: Trace) -> tuple[Indices, Compl
     around = vegetation.search.query_ball_point(
         as_rows(trace.centre_at(z_m), z_m), reach_m, return_sorted=False
     )
-    rows = np.unique(np.concatenate([[], *around])).astype(int)
+    rows = np.unique(np.fromiter(chain.from_iterable(around), np.intp))
     rows = rows[np.argsort(vegetation.top[rows, 2], kind="stable")]
     offset = as_complex(vegetation.xyz[rows]) - trace.centre_at(vegetation.xyz[rows, 2])
     return rows[np.abs(offset) < widest_m], offset[np.abs(offset) < widest_m]
