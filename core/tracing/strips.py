@@ -10,8 +10,8 @@ import numpy as np
 from .trace import Trace
 from .track import Track
 
-SLENDEREST = 160  # [literature] height over DBH: even whole trees seldom stand with more
-SAPLING_TOP_M = 4.5  # [literature] saplings under this may be more slender
+SLENDEREST = 160  # [tuned] traced height over DBH: of sound fits, one in 500 has more
+SAPLING_TOP_M = 4.5  # [simulated] saplings under this may be more slender
 GUESS_SLENDERNESS, GUESS_RADII = 125, 2.2  # [design] where the thicker fit starts, at the least
 SIDES = (1, 1j, -1, -1j)  # [design] a strip hardly tells on which side of it the wood is
 FOOT_SECTIONS = 12  # [design] on which the fits are compared

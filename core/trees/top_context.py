@@ -28,7 +28,7 @@ SAME_TOPS_M = (0.7, 1.8)  # [design] another tree's top is this one within the f
 LIKELY = 0.01  # [speed] a top with a smaller chance is no rival
 LEAST_SPREAD_M = 0.5  # [physics] of where a crown ends
 LIKE_DBH = 0.35  # [design] in the log: stems that differ by this are still alike
-HEIGHT_POWER = 0.5  # [literature] within a stand, height goes with about this power of the DBH
+HEIGHT_POWER = 0.5  # [design] within a stand, height goes with about this power of the DBH
 UNEVEN = 0.25  # [physics] the spread of log height in an uneven stand
 FAR_STEM_M = 4.0  # [design] another stem is no nearer for the purpose
 
