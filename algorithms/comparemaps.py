@@ -31,7 +31,6 @@ from ..core.model.plots import plot_ids
 from ..core.model.stems import Stems
 from ..core.model.units import REPORT_UNITS
 from ..core.options import BREAST_HEIGHT, GROUND_SIDE, Settings
-from ..core.progress import Progress
 from ..core.review.run_record import RunRecord, ScanSearch
 from ..core.system.projection import reprojected
 from ..core.version import VERSION
@@ -159,7 +158,7 @@ def _look(
     options = *READING_OPTIONS, BREAST_HEIGHT, GROUND_SIDE
     settings = Settings(options, {each.name: record.settings.get(each.name) for each in options})
     share = run.progress.part(0.55, 1) if key == "INPUT" else run.progress.part(0.1, 0.55)
-    quiet = Progress(share.update, is_cancelled=share.is_cancelled)  # its map has had the warnings
+    quiet = share.quiet()  # its map has had the warnings
     run.progress.info(f"Looking in {paths[0].name} for the trees that its map lacks.")
     area = read_or_recall(paths, record.crs, settings, quiet.part(0, 0.3)).area
     places = _in_frame(xy, frame, area.cloud.frame)

@@ -180,7 +180,7 @@ def _job(plot: _Plot) -> Callable[[Progress], Row]:
 
 
 def _map_plot(plot: _Plot, progress: Progress) -> Row:
-    own = Progress(progress.update, is_cancelled=progress.is_cancelled)
+    own = progress.quiet()
     try:
         inputs = [plot.scan, *([PlotFile.of(plot.polygons).path] if plot.polygons else [])]
         prepare_outputs(plot.folder, plot.cloud, inputs, own)

@@ -45,6 +45,10 @@ class Progress:
         """For work that has no share of its own: it can be cancelled, and moves no bar."""
         return replace(self, on_fraction=_ignore)
 
+    def quiet(self) -> Progress:
+        """The same share, for work whose messages and warnings are not passed on."""
+        return Progress(self.update, is_cancelled=self.is_cancelled)
+
     def each(self, items: Sequence[T]) -> Iterator[T]:
         """Iterate, spreading this share evenly over the items."""
         for done, item in enumerate(items):

@@ -142,7 +142,7 @@ def _work_on_tile(
     settings: Settings,
     progress: Progress,
 ) -> tuple[Results, list[str]]:
-    quiet = Progress(progress.update, is_cancelled=progress.is_cancelled)
+    quiet = progress.quiet()
     results: Results = moved(step(cloud, given, settings, quiet), tile.offset_m)
     if results.stems is not None:
         if own is None:

@@ -206,9 +206,7 @@ class AirborneCloud:
         else:
             progress.info(f"{self.name} has no classified ground, so its terrain is modelled.")
             cloud = cloud_from_points(xyz)
-            terrain = methods.model_ground(
-                cloud, Settings(), Progress(is_cancelled=progress.is_cancelled)
-            )
+            terrain = methods.model_ground(cloud, Settings(), progress.hidden().quiet())
             ground_z_m = cloud.frame.elevation(terrain.at(cloud.frame.to_local(grid.centres())))
         progress.update(1)
         return Surfaces.of(

@@ -51,7 +51,7 @@ def links_of(scans: Sequence[Landmarks], progress: Progress) -> tuple[list[Link]
         else f"it shows {len(scan.stems)} stems, and more than {MIN_PAIRS} are needed"
         for scan in scans
     ]
-    quiet = Progress(is_cancelled=progress.is_cancelled)
+    quiet = progress.hidden().quiet()
     for first, second in progress.each(pairs):
         try:
             found = align(scans[first].stems, scans[second].stems, MATCHING, quiet, len(pairs))

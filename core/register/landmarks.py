@@ -62,7 +62,7 @@ class Landmarks:
 def landmarks_of(path: Path, settings: Settings, progress: Progress) -> Landmarks:
     """Read a scan, and trace its stems."""
     # What a single scan lacks, such as a CRS or a view of every stem, is no news here.
-    quiet = Progress(progress.update, is_cancelled=progress.is_cancelled)
+    quiet = progress.quiet()
     area = read_area([path], None, settings, quiet.part(0, 0.3))
     check_start(area.cloud.frame, path.name)
     area = _well_seen(area)

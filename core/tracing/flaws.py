@@ -13,7 +13,7 @@ from ..geometry.plane import as_complex, as_rows
 from ..model.cloud import Cloud
 from ..model.grid import Grid
 from .flat_walls import is_wall
-from .slabs import cut_slabs
+from .slabs import are_empty
 from .taped_girth import HIGHEST_M, REACH
 from .trace import ALL_ROUND_DEG, ONE_SCAN_DEG, Trace
 from .track import STEP_M
@@ -123,8 +123,7 @@ def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) ->
     if trace.seen[trace.breast]:
         return False
     axes = trace.axes.select((trace.height_m > STEP_M) & (trace.height_m < LOW_M))
-    slabs = cut_slabs(cloud, axes, STEP_M / 2, axes.radius_m + AIR_M, 8)
-    empty = np.sum((slabs.hits > 0).sum(axis=1) < 2)
+    empty = are_empty(cloud, axes, STEP_M / 2, AIR_M).sum()
     is_in_view = view_deg >= ALL_ROUND_DEG and cloud.depth_inside_m(trace.xyz[:1])[0] > AIR_M
     if empty and is_in_view and not trace.seen[: trace.breast].all():
         return True  # no shadow falls from every side

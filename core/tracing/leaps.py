@@ -7,14 +7,13 @@ import numpy as np
 from ..model.cloud import Cloud
 from ..model.grid import Grid
 from .false_stems import ONE_SIDED
-from .slabs import Axes, cut_slabs
+from .slabs import Axes, are_empty
 from .track import STEP_M, Track
 
 SHORTEST_M = 1.75  # [physics] a whorl or a fork hides less of a stem
 LOWEST_M = 3.0  # [physics] no limb of a taller tree hangs lower, in line with a stem
 LIMB_M = 0.08  # [physics] few limbs have a larger radius: what is thicker is the stem going on
 AIR_M = 0.1  # [physics] beyond the bark: how far a hidden stem may be off the straight line
-FEWEST_POINTS = 2  # [physics] one may be a stray
 
 
 def without_leap(cloud: Cloud, terrain: Grid, track: Track) -> Track:
@@ -40,5 +39,4 @@ def _crosses_air(cloud: Cloud, track: Track, below: int) -> bool:
     z_m = np.arange(ends.z_m[0] + STEP_M, ends.z_m[1] - STEP_M / 2, STEP_M)
     slope = np.full(len(z_m), np.diff(ends.xy)[0] / np.diff(ends.z_m)[0])
     gap = Axes(track.centre_at(z_m), z_m, slope, track.radius_at(z_m))
-    slabs = cut_slabs(cloud, gap, STEP_M / 2, gap.radius_m + AIR_M, 8)
-    return bool(((slabs.hits > 0).sum(axis=1) < FEWEST_POINTS).any())
+    return bool(are_empty(cloud, gap, STEP_M / 2, AIR_M).any())

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers, Points
+from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers, Mask, Points
 from ..geometry.columns import Columns
 from ..geometry.plane import across_axis, as_rows, on_level
 from ..geometry.runs import expand_ranges, repeated
 from ..model.cloud import Cloud
 
 FAR_M = 100.0  # [design] where the padding lies
+FEWEST_POINTS = 2  # [physics] that show something in a slab: one may be a stray
 OVERSAMPLING = 8  # [speed] voxels looked at for each one that is kept
 
 
@@ -84,6 +85,12 @@ def cut_slabs(
     offset = across_axis(offset, axes.slope.astype(np.complex64)[:, None])
     offset[~valid] = FAR_M
     return Slabs(offset, rise_m, hits, half_m, width / spans / stride)
+
+
+def are_empty(cloud: Cloud, axes: Axes, half_m: float, beyond_m: float) -> Mask:
+    """Which pieces have only air within `beyond_m` of their bark."""
+    slabs = cut_slabs(cloud, axes, half_m, axes.radius_m + beyond_m, 8)
+    return (slabs.hits > 0).sum(axis=1) < FEWEST_POINTS
 
 
 def _sample_boxes(

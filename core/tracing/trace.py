@@ -132,6 +132,11 @@ class Trace:
         measured[list(self.irregular)] = True
         return measured
 
+    @property
+    def last_measured(self) -> int:
+        """The highest `measured` section, and at least the one at breast height."""
+        return int(np.flatnonzero(self.measured).max(initial=self.breast))
+
     def diameter_se_cm(self) -> Floats:
         """The fit's standard error and what no fit can see, added in quadrature."""
         radius_m, noise_m = self.axes.radius_m, self.foot_scatter_m

@@ -54,9 +54,7 @@ def path_owners(
             lines[place] = np.vstack([lines[place], np.pad(leader, [(0, 0), (0, 1)])])
         line, points = np.repeat(np.arange(len(lines)), [*map(len, lines)]), np.vstack(lines)
         reach_m = points[:, 3] + VOXEL_M / 2
-        near = np.unique(
-            np.concatenate([[], *vegetation.search.query_ball_point(points[:, :3], reach_m)])
-        ).astype(int)
+        near = vegetation.near(points[:, :3], reach_m)
         apart_m, nearest = cKDTree(points[:, :3]).query(vegetation.xyz[near], [1, 2, 3, 4])
         nearest = np.minimum(nearest, len(points) - 1)
         tree[near] = line[

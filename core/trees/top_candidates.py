@@ -114,10 +114,9 @@ def _column(vegetation: Vegetation, trace: Trace) -> Indices:
     """The voxels along the stem's course, from just under its last section."""
     last_z_m = trace.axes.z_m[-1]
     z_m = np.arange(last_z_m - 1, max(vegetation.search.maxes[2], last_z_m) + VOXEL_M, VOXEL_M)
-    around = vegetation.search.query_ball_point(
+    return vegetation.near(
         as_rows(trace.centre_at(z_m), z_m), LEADER_M + WANDER / 4 * (z_m - last_z_m)
     )
-    return np.unique(np.concatenate([[], *around])).astype(int)
 
 
 def usual_offset_m(above_last_m: Floats, dbh_cm: Floats | float) -> Floats:
@@ -176,7 +175,7 @@ def _crown_evidence(
 def _stem_evidence(trace: Trace, ends: StemEnds, tree: int, z_m: Floats) -> dict[str, Floats]:
     """How well each height suits the stem's last measured section."""
     vanishing, all_round = ends.vanishing[tree], ends.all_round[tree]
-    last = np.flatnonzero(trace.measured).max(initial=trace.breast)
+    last = trace.last_measured
     thick = min(trace.diameter_cm[last] / trace.dbh_cm, 1)
     rise_m = np.maximum(z_m - trace.axes.z_m[last], 0)
     stub = np.clip(1 - 100 * rise_m / (TIP_DIAMETERS * trace.diameter_cm[last]), 0, 1) * thick

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,7 @@ def stem_context(
 
 
 def _end_of(trace: Trace) -> tuple[float, ...]:
-    last = np.flatnonzero(trace.measured).max(initial=trace.breast)
+    last = trace.last_measured
     return (
         np.log(trace.dbh_cm),
         np.log(trace.diameter_cm[-2]),
@@ -104,10 +103,7 @@ def _around_course(vegetation: Vegetation, trace: Trace) -> tuple[Indices, Compl
     lowest_m, widest_m = trace.axes.z_m[-1] + LAYERS_M[0], RINGS_M["limbs"][1]
     z_m = np.arange(lowest_m, max(vegetation.search.maxes[2], lowest_m + 1), BAND_M) + BAND_M / 2
     reach_m = np.hypot(widest_m + abs(trace.top_slope) * BAND_M / 2, BAND_M / 2)
-    around = vegetation.search.query_ball_point(
-        as_rows(trace.centre_at(z_m), z_m), reach_m, return_sorted=False
-    )
-    rows = np.unique(np.fromiter(chain.from_iterable(around), np.intp))
+    rows = vegetation.near(as_rows(trace.centre_at(z_m), z_m), reach_m)
     rows = rows[np.argsort(vegetation.top[rows, 2], kind="stable")]
     offset = as_complex(vegetation.xyz[rows]) - trace.centre_at(vegetation.xyz[rows, 2])
     return rows[np.abs(offset) < widest_m], offset[np.abs(offset) < widest_m]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -74,6 +75,11 @@ class Vegetation:
     def search(self) -> cKDTree:
         """Of `xyz`."""
         return cKDTree(self.xyz, balanced_tree=False, compact_nodes=False)
+
+    def near(self, places: Points, reach_m: Floats | float) -> Indices:
+        """The voxels within reach of any of the places, in order."""
+        around = self.search.query_ball_point(places, reach_m, return_sorted=False)
+        return np.unique(np.fromiter(chain.from_iterable(around), np.intp))
 
     def counts_around(self, rows: Indices, reach: int, levels: list[int]) -> Integers:
         """The voxels between each two `levels` relative to these, within `reach` columns."""
