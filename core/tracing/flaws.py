@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Floats, Mask, Xy
+from ..geometry.arrays import Mask
 from ..geometry.hulls import depth_in_hull_m, hull_edges
 from ..geometry.plane import as_complex, as_rows
 from ..model.cloud import Cloud
@@ -17,6 +17,7 @@ from .slabs import are_empty
 from .taped_girth import HIGHEST_M, REACH
 from .trace import ALL_ROUND_DEG, ONE_SCAN_DEG, Trace
 from .track import STEP_M
+from .views import usual_arc_deg
 
 IN_THE_AIR = "it hangs over empty air, and is probably a limb"
 HOLLOW = "it is a hollow between the buttresses of a thicker stem"
@@ -25,7 +26,6 @@ RIDGE = "it stands among the buttresses of a thicker stem, and is probably one o
 WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
-NEIGHBOURS = 5  # [design] stems, among them its own, that tell from how many sides a place was seen
 LIMB_SLOPE = 0.2  # [physics] few stems lean more
 LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
 GROUND_REACH_M, GROUND_M = 0.25, 0.1  # [design] where the ground at a foot is looked for
@@ -55,16 +55,8 @@ def flaws(cloud: Cloud, terrain: Grid, traces: Sequence[Trace], noise_m: float) 
                 found[at] = reason
     return [
         why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace, arc_deg) else None)
-        for trace, why, arc_deg in zip(traces, found, _view_deg(traces, centres), strict=True)
+        for trace, why, arc_deg in zip(traces, found, usual_arc_deg(traces), strict=True)
     ]
-
-
-def _view_deg(traces: Sequence[Trace], centres: Xy) -> Floats:
-    """How much of a girth the scan shows at each stem: its own, or that of the stems around."""
-    own = np.array([np.median(trace.arc_deg[trace.seen]) for trace in traces])
-    if len(traces) < NEIGHBOURS:
-        return own
-    return np.maximum(own, np.median(own[cKDTree(centres).query(centres, NEIGHBOURS)[1]], axis=1))
 
 
 def _is_hollow_of(trace: Trace, other: Trace) -> bool:

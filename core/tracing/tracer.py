@@ -31,6 +31,7 @@ from .result import Flawed, Tracing, TracingSettings
 from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
 from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
+from .silhouettes import by_silhouettes
 from .stem_model import fit_stems
 from .strips import is_too_slender, thicker_guesses, with_most_bark
 from .taped_girth import taped
@@ -120,7 +121,8 @@ def _traces_from(
     traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
     ridges = are_ridges(traces)
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
-    traces = with_breaks(cloud, [*compress(traces, ~ridges)])
+    traces = by_silhouettes(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
+    traces = with_breaks(cloud, traces)
     return in_threads(with_taper_height, traces, progress.part(1, 1)), flawed
 
 
