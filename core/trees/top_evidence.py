@@ -13,6 +13,7 @@ from ..model.cloud import Cloud
 from ..model.grid import Grid
 from ..tracing.taper_height import STAND_SPREAD, Heights, taper_heights, with_stand_curve
 from ..tracing.trace import Trace
+from .last_bark import last_bark
 from .ownership import NOBODY, UNDERSTORY, fair_shares, path_owners
 from .stem_ends import stem_ends
 from .top_candidates import Candidates, find_candidates
@@ -64,6 +65,7 @@ def possible_tops(
         "unreached": (owner == NOBODY) * 1.0,
     }
     context |= stem_context(candidates, traces, ends)
+    context |= {name: own[candidates.tree] for name, own in last_bark(cloud, traces).items()}
     context |= course_context(candidates, traces, vegetation, owners.tree)
     return Tops(candidates, dbh_cm, by_taper, context, rival_courses(candidates, traces))
 
