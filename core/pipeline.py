@@ -258,6 +258,11 @@ def _traced(
         tracing = trace_stems(cloud, terrain, wanted, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
     progress.info(f"Points scatter about the clearest stems by {tracing.noise_m * 1000:.0f} mm.")
+    if tracing.shift_m:
+        progress.info(
+            f"Where the scan's parts overlap, they lie {tracing.shift_m * 1000:.0f} mm off their "
+            "common place. The diameters are corrected for that."
+        )
     if tracing.traces:
         warn_of_faults(cloud, tracing.drift_m, tracing.tilt_deg, progress)
     return Scene(cloud, terrain, tracing), progress

@@ -13,6 +13,7 @@ import numpy as np
 from .. import read
 from ..geometry.arrays import Array, Floats
 from ..model.cloud import COLUMN_M, Cloud
+from ..model.frame import Frame
 from ..model.grid import Grid
 from ..model.height_band import rows_between
 from ..options import Option, Settings
@@ -119,7 +120,7 @@ class Area:
         """All that one tile's work needs, so that it can be done anywhere."""
         give_back()
         tile, (low, high) = self.tiles[index], self.tiles[index].read_blocks
-        cloud = made(self.store).box(low * BLOCK_COLUMNS, high * BLOCK_COLUMNS, self.cloud.frame)
+        cloud = _tile_cloud(made(self.store), low, high, self.cloud.frame)
         terrain, stems, own = given.terrain, given.stems, None
         if terrain is not None:
             terrain = window(terrain, low * BLOCK_M, high * BLOCK_M)
@@ -131,6 +132,12 @@ class Area:
             )
         known = moved(Results(terrain, stems), -tile.offset_m)
         return partial(_work_on_tile, step, tile, cloud, known, own, settings)
+
+
+def _tile_cloud(store: Store, low: Array, high: Array, frame: Frame) -> Cloud:
+    """Between two corners, in blocks."""
+    cloud = store.box(low * BLOCK_COLUMNS, high * BLOCK_COLUMNS, frame)
+    return replace(cloud, sample=store.sampler.sample().within(low * BLOCK_M, high * BLOCK_M))
 
 
 def _work_on_tile(
@@ -188,7 +195,9 @@ def read_area(
         overview, counts = store.settle(frame, progress.part(0.9, 1))
         tiles = lay_tiles(overview.xyz[overview.column_starts, :2], counts, budget)
         if len(tiles) == 1 and not tiles[0].offset_m.any():
-            area = Area(store.box(np.zeros(2, int), tiles[0].high * BLOCK_COLUMNS, frame, False))
+            area = Area(
+                replace(_tile_cloud(store, np.zeros(2, int), tiles[0].high, frame), frame=frame)
+            )
         else:
             area = Area(overview, tiles, store)
     cloud = area.cloud

@@ -10,6 +10,7 @@ import json
 import time
 import uuid
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -18,6 +19,7 @@ import numpy as np
 
 from ..model.cloud import Cloud
 from ..model.frame import Frame, Intake
+from ..model.ordered_sample import OrderedSample
 from ..tracing.result import Flawed, Tracing, TracingSettings
 from ..tracing.slabs import Axes
 from ..tracing.trace import Trace
@@ -45,6 +47,9 @@ class DiskCache:
                 about = saved["about"].tobytes().decode()
                 frame, messages, tracing = from_plain(json.loads(about), RECORDS)
                 cloud = Cloud(saved["xyz"], saved["hits"], saved["keys"], frame)
+                if "stride" in saved:
+                    sample = OrderedSample(saved["sample"], saved["block"], int(saved["stride"]))
+                    cloud = replace(cloud, sample=sample)
         except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile):
             return None
         self._stored_about = about
@@ -59,7 +64,9 @@ class DiskCache:
         self.drop(reading.recipe)
         self.tidy(KEPT_SCANS - 1)
         partial = self._folder / f"{uuid.uuid4().hex}.npz"
-        arrays = {"xyz": cloud.xyz, "hits": cloud.hits, "keys": cloud.keys}
+        arrays: dict[str, Any] = {"xyz": cloud.xyz, "hits": cloud.hits, "keys": cloud.keys}
+        if sample := cloud.sample:
+            arrays |= {"sample": sample.xyz, "block": sample.block, "stride": sample.stride}
         with suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             try:

@@ -12,6 +12,7 @@ from ..geometry.arrays import Array, Floats, Indices, Integers, Points, Xy
 from ..geometry.hulls import depth_in_hull_m, hull_corners, hull_edges
 from ..geometry.runs import expand_ranges, repeated, run_ends
 from .frame import Frame
+from .ordered_sample import OrderedSample
 
 # Fine enough for a 5 cm stem: a voxel's mean lies 0.4 mm inside its bark.
 VOXEL_M = 0.016
@@ -27,6 +28,7 @@ class Cloud:
     `keys` packs each voxel's column in X, column in Y, and level. The rows are sorted by it, so
     that a box is a few runs of rows. Build one with `read_cloud` or `cloud_from_points`.
     A cloud that was read finer has a smaller `voxel_m`, and several rows to a key.
+    Only a whole scan or tile has a `sample`.
     """
 
     xyz: Points
@@ -34,6 +36,7 @@ class Cloud:
     keys: Integers
     frame: Frame = field(default_factory=Frame)
     voxel_m: float = VOXEL_M
+    sample: OrderedSample | None = None
 
     def __len__(self) -> int:
         return len(self.xyz)

@@ -64,4 +64,5 @@ def cloud_from_points(xyz: Points) -> Cloud:
     check_extent(frame.to_local(xyz.max(axis=0)), "the cloud", MAX_AREA_HA)
     thinner = Thinner()
     thinner.add(sorted_points(xyz.T, frame), Progress())
+    thinner.sampler.add(xyz.T, frame)
     return thinner.cloud(frame, Progress())

@@ -20,6 +20,7 @@ from . import diagnose
 from .crs import choose_crs, choose_intake, nominal_frame, scan_frame, warn_of_scale
 from .extent import GAP_M, SAMPLE_POINTS, Survey
 from .options import AUTO, UNITS, UP_AXIS
+from .sampler import Sampler
 from .scan_file import ScanFile
 from .sources import open_scan, scan_files
 from .thinning import CACHED_POINTS, LIMITS_M, STEP_M, sorted_points
@@ -119,12 +120,14 @@ class Site:
     def _pass(self, frame: Frame | None, thinner: Thinner, progress: Progress) -> Survey:
         """Survey the points, and thin them for as long as they fit the frame."""
         survey = Survey(self._nominal.metres_per_unit)
-        pieces = self._surveyed(frame, survey, progress)
+        pieces = self._surveyed(frame, survey, thinner.sampler, progress)
         for points in streamed(lambda xyz: sorted_points(xyz, frame or self._nominal), pieces):
             thinner.add(points, progress)
         return survey
 
-    def _surveyed(self, frame: Frame | None, survey: Survey, progress: Progress) -> Iterator[Array]:
+    def _surveyed(
+        self, frame: Frame | None, survey: Survey, sampler: Sampler, progress: Progress
+    ) -> Iterator[Array]:
         """Adds all points to the survey, and gives those that are worth thinning, in pieces."""
         next_check = SAMPLE_POINTS
         for xyz in map(self._intake.converted, each_chunk(self._files, progress)):
@@ -134,6 +137,7 @@ class Site:
                 continue
             survey.add(xyz)
             if frame and self._holds(frame.to_local(survey.corners)):
+                sampler.add(xyz, frame)
                 yield from (xyz[:, rows] for rows in batches(xyz.shape[1], CACHED_POINTS))
             elif survey.count >= next_check:
                 next_check = 2 * survey.count

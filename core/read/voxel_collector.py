@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..model.frame import Frame
 from ..progress import Progress
 from ..system.memory import give_back
 from ..system.threads import in_threads
+from .sampler import Sampler
 from .thinning import STEP_BITS, X_SHIFT, Tally, cloud_of, merged, tally
 
 STRIP_SHIFT = X_SHIFT + 2  # strips of 1 m are summed one at a time, which keeps the peak low
@@ -25,6 +27,7 @@ class Thinner:
 
     def __init__(self) -> None:
         self.strips: dict[int, Tally] = {}
+        self.sampler = Sampler()
         self._loose: dict[int, list[Array]] = defaultdict(list)
         self._loose_bytes = 0
 
@@ -70,4 +73,4 @@ class Thinner:
             lambda at: self.strips.pop(strips[at]), voxels, frame, progress.part(0.6, 1)
         )
         give_back()
-        return cloud
+        return replace(cloud, sample=self.sampler.sample())

@@ -82,11 +82,15 @@ def roundness(facing: ComplexXy) -> Floats:
     return np.sqrt(np.clip((1 - np.abs(facing)) / ROUND_FACING, 0, 1))
 
 
-def sector_bins(offset: ComplexXy) -> Indices:
-    """For each point, its row times `SECTORS` plus its sector of the girth."""
+def sector_of(offset: ComplexXy) -> Indices:
+    """Each point's sector of the girth, anticlockwise from the west."""
     turn = np.arctan2(offset.imag, offset.real) / np.float32(2 * np.pi) + np.float32(0.5)
-    sector = np.minimum((turn * SECTORS).astype(int), SECTORS - 1)
-    return np.arange(len(offset))[:, None] * SECTORS + sector
+    return np.minimum((turn * SECTORS).astype(int), SECTORS - 1)
+
+
+def sector_bins(offset: ComplexXy) -> Indices:
+    """For each point, its row times `SECTORS` plus its sector."""
+    return np.arange(len(offset))[:, None] * SECTORS + sector_of(offset)
 
 
 def sector_sums(bins: Integers, weights: Floats) -> Array:

@@ -38,7 +38,8 @@ class Flawed:
 class Tracing:
     """Every stem of a cloud, saplings too. `noise_m` is the scatter about the clearest of them.
 
-    `drift_m` and `tilt_deg` are faults of the scan, and 0 if it lacks them.
+    `drift_m` and `tilt_deg` are faults of the scan, and 0 if it lacks them. So is `shift_m`, by
+    which its scans lie apart; the traces are corrected for that.
     """
 
     settings: TracingSettings
@@ -47,3 +48,4 @@ class Tracing:
     flawed: Sequence[Flawed] = ()
     drift_m: float = 0.0
     tilt_deg: float = 0.0
+    shift_m: float = 0.0

@@ -94,11 +94,9 @@ def fit_stems(
         cut = sections.axes()
         reach_m = 1.1 * cut.radius_m + bark.surround_m(sections.scatter_m) + 0.01
         slabs = cut_slabs(cloud, cut, STEP_M / 2, reach_m, POINTS)
-        amplitude_scale_m = cut.radius_m / np.hypot(
-            1, sections.scatter_m / (HARMONIC_SHARES[0] * cut.radius_m) / HARMONIC_SCATTERS
-        )
+        scale_m = amplitude_scale_m(cut.radius_m, sections.scatter_m)
         smoother = Smoother(
-            sections.level, sections.height_m, cut.radius_m, amplitude_scale_m, _course(sections)
+            sections.level, sections.height_m, cut.radius_m, scale_m, _course(sections)
         )
         for _ in range(3):
             _improve(sections, slabs, cut, smoother, noise_m)
@@ -133,6 +131,11 @@ def fit_stems(
         own = {name: column[rows] for name, column in columns.items()}
         traces.append(Trace(ground_z_m, breast, position_se_m[stem], axes.select(rows), **own))
     return traces
+
+
+def amplitude_scale_m(radius_m: Floats, scatter_m: Floats) -> Floats:
+    """What a harmonic's usual amplitude is a share of: the radius, or less in thick noise."""
+    return radius_m / np.hypot(1, scatter_m / (HARMONIC_SHARES[0] * radius_m) / HARMONIC_SCATTERS)
 
 
 def _lay_out(

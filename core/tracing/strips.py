@@ -15,6 +15,8 @@ SAPLING_TOP_M = 4.5  # [simulated] saplings under this may be more slender
 GUESS_SLENDERNESS, GUESS_RADII = 125, 2.2  # [design] where the thicker fit starts, at the least
 SIDES = (1, 1j, -1, -1j)  # [design] a strip hardly tells on which side of it the wood is
 FOOT_SECTIONS = 12  # [design] on which the fits are compared
+BOLE_M, BOLE_SECTIONS = (1.0, 6.0), 4  # [design] above breast height, and measured there
+BOLE_RATIO = 1.25  # [physics] no stem is so much thicker there
 GAIN = 1.03  # [simulated] two fits that settle on the same circle differ by less
 
 
@@ -38,6 +40,26 @@ def thicker_guesses(trace: Trace, noise_m: float) -> list[Track]:
         )
         for side in SIDES
     ]
+
+
+def bole_carried_down(trace: Trace) -> Track | None:
+    """The stem above, down to the ground, if the trace is far thinner at its foot.
+
+    Between flutes, a circle fits a ridge better than it fits the whole girth.
+    """
+    rise_m = trace.height_m - trace.height_m[trace.breast]
+    bole = np.flatnonzero(trace.measured & (rise_m > BOLE_M[0]) & (rise_m < BOLE_M[1]))
+    if len(bole) < BOLE_SECTIONS:
+        return None
+    radius_m = float(np.median(trace.axes.radius_m[bole]))
+    if radius_m < BOLE_RATIO * trace.axes.radius_m[trace.breast]:
+        return None
+    track, bole = trace.track(), bole[trace.axes.radius_m[bole] >= radius_m]
+    axes, lowest = track.axes, trace.axes.select(bole[:1])
+    below = axes.z_m < lowest.z_m
+    xy = np.where(below, lowest.xy + trace.top_slope * (axes.z_m - lowest.z_m), axes.xy)
+    axes = replace(axes, xy=xy, radius_m=np.where(below, lowest.radius_m, axes.radius_m))
+    return replace(track, axes=axes)
 
 
 def with_most_bark(trace: Trace, thicker: Sequence[Trace]) -> Trace:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -14,8 +15,9 @@ from ..geometry.plane import as_rows
 from ..geometry.runs import expand_ranges
 from ..model.cloud import Cloud
 from ..progress import Progress
+from .blurred_wall import blurred_wall, own_slice
 from .outer_wall import outer_hull
-from .slabs import FAR_M, cut_slabs
+from .slabs import FAR_M
 from .trace import ANGLES, Trace
 
 HALF_M = 0.1  # [design] half the slice's thickness
@@ -52,21 +54,32 @@ def taped(cloud: Cloud, traces: Sequence[Trace], noise_m: float, progress: Progr
             continue
         near = search.query_ball_point(centres[index], REACH * radius_m + 1.5)
         others = [traces[other] for other in near if other != index]
-        walls: dict[int, Array] = {}
-        for level in range(at, int((trace.height_m < HIGHEST_M).sum())):
-            if (wall := _wall(cloud, trace, level, others, noise_m)) is None:
+        for wall_of in (_wall, blurred_wall):
+            if walls := _walls(
+                partial(wall_of, cloud, trace, others=others, noise_m=noise_m), trace
+            ):
+                result[index] = _with_walls(trace, walls, noise_m)
                 break
-            walls[level] = wall
-        if walls:
-            below = {level: _wall(cloud, trace, level, others, noise_m) for level in range(at)}
-            if any(_alike(walls[at], other) for other in (walls.get(at + 1), below.get(at - 1))):
-                result[index] = _with_walls(trace, walls | below, noise_m)
         if (
             radius_m > JUTTING_M
             and (hull := outer_hull(cloud, result[index], others, noise_m)) is not None
         ):
             result[index] = _with_hull(result[index], hull)
     return result
+
+
+def _walls(wall_at: Callable[[int], Floats | None], trace: Trace) -> dict[int, Floats | None]:
+    """By level, from the ground to where the stem is round. None, if it is so at breast height."""
+    at = trace.breast
+    walls: dict[int, Floats | None] = {}
+    for level in range(at, int((trace.height_m < HIGHEST_M).sum())):
+        if (wall := wall_at(level)) is None:
+            break
+        walls[level] = wall
+    if (own := walls.get(at)) is None:
+        return {}
+    walls |= {level: wall_at(level) for level in range(at)}
+    return walls if any(_alike(own, walls.get(at + step)) for step in (-1, 1)) else {}
 
 
 def _wall(
@@ -77,17 +90,11 @@ def _wall(
     It is the innermost surface, where that is thin and unbroken: twigs and leaves lie beyond the
     bark, and are neither.
     """
-    axes = trace.axes.select(slice(level, level + 1))
-    radius_m = axes.radius_m[0]
-    offset = cut_slabs(cloud, axes, HALF_M, REACH * axes.radius_m, 6000).offset[0]
+    radius_m = trace.axes.radius_m[level]
+    offset = own_slice(cloud, trace, level, others, HALF_M, REACH)
     # No scanner sees into wood: with points at its heart, this is a bush.
     if (np.abs(offset) < radius_m / 2).sum() > 1 + 0.01 * (np.abs(offset) < 2 * radius_m).sum():
         return None
-    offset = offset[offset != FAR_M]
-    for other in others:
-        at = np.abs(other.axes.z_m - axes.z_m[0]).argmin()
-        apart_m = np.abs(offset + axes.xy[0] - other.centre_at(axes.z_m))
-        offset = offset[apart_m > other.axes.radius_m[at] + 3 * other.scatter_m[at]]
     sector = np.rint(np.angle(offset) / ANGLES[1]).astype(int) % len(ANGLES)
     thick_m = ROUNDED * radius_m + 3 * noise_m
     wall_m = _innermost_m(sector, np.abs(offset), thick_m)

@@ -26,6 +26,7 @@ from .false_stems import (
 )
 from .flaws import RIDGE, are_ridges, flaws
 from .leaps import without_leap
+from .misregistration import without_misregistration
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
 from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
@@ -33,7 +34,7 @@ from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
 from .silhouettes import by_silhouettes
 from .stem_model import fit_stems
-from .strips import is_too_slender, thicker_guesses, with_most_bark
+from .strips import bole_carried_down, is_too_slender, thicker_guesses, with_most_bark
 from .taped_girth import taped
 from .taper_height import with_taper_height
 from .trace import Trace
@@ -56,8 +57,9 @@ def trace_stems(
     traces, flawed = _traces_from(
         cloud, terrain, seeds, settings, noise_m, [], progress.part(0.2, 1)
     )
+    traces, shift_m = without_misregistration(cloud, traces)
     drifted_m = drift_m(cloud, terrain, progress) if len(traces) >= FEWEST_STEMS else 0.0
-    return Tracing(settings, traces, noise_m, flawed, drifted_m, tilt_deg(traces))
+    return Tracing(settings, traces, noise_m, flawed, drifted_m, tilt_deg(traces), shift_m)
 
 
 def trace_near(
@@ -112,6 +114,9 @@ def _traces_from(
     for at in np.flatnonzero([*map(is_too_slender, traces)]):
         thicker = shaped(thicker_guesses(traces[at], noise_m), progress.hidden())
         traces[at] = with_most_bark(traces[at], thicker)
+    for at, own in enumerate(traces):
+        if bole := bole_carried_down(own):
+            traces[at] = with_most_bark(own, shaped([bole], progress.hidden()))
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_foliage_cone(t)]
     traces = [*compress(traces, wood)]

@@ -47,6 +47,8 @@ def test_the_cloud_its_frame_and_its_warnings_come_back(tmp_path):
     assert "stray" in warnings[0] and repeated == warnings
     for name in ("xyz", "hits", "keys"):
         np.testing.assert_array_equal(getattr(second, name), getattr(first, name))
+    for name in ("xyz", "block", "stride"):
+        np.testing.assert_array_equal(getattr(second.sample, name), getattr(first.sample, name))
 
 
 def test_the_tracing_comes_back_bit_for_bit_even_of_a_fluted_stem(tmp_path):

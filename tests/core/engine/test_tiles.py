@@ -9,10 +9,13 @@ import laspy
 import numpy as np
 import pytest
 from qgis.core import QgsRasterLayer
+from scipy.spatial import cKDTree
 
 import stemmap
 from scans import CORNER, columns, save_scan
+from stemmap.core import pipeline
 from stemmap.core.engine.area import MEMORY, read_area
+from stemmap.core.engine.results import Results
 from stemmap.core.engine.tile_store import Store
 from stemmap.core.engine.workers import Workers
 from stemmap.core.errors import InputError
@@ -50,6 +53,20 @@ def test_stems_on_the_seams_are_neither_lost_nor_doubled(strip_scan, whole, tile
         assert tiled.trees[name] == pytest.approx(whole.trees[name], abs=within)
     for layer in ("curves", "outlines", "crowns"):
         assert set(getattr(tiled, layer)["tree_id"]) == set(range(1, 14))
+
+
+def test_each_tile_gets_the_sampled_points_that_lie_in_it(strip_scan):
+    area = read_area([strip_scan], None, Settings([MEMORY], {"memory": SMALL_GB}), Progress())
+    found = []
+
+    def look(cloud, given, settings, progress):
+        found.append((len(cloud.sample.xyz), cKDTree(cloud.xyz).query(cloud.sample.xyz)[0].max()))
+        assert found[-1][0] == pytest.approx(cloud.point_count, rel=0.001)
+        return pipeline.ground_step(cloud, given, settings, progress)
+
+    area.run(look, Results(), Settings(), Progress())
+    assert len(found) == len(area.tiles) > 1
+    assert max(apart_m for _, apart_m in found) < 0.1
 
 
 def test_rasters_are_seamless(whole, tiled):

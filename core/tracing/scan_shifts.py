@@ -1,0 +1,191 @@
+"""Find how far the scans in one cloud lie apart, from the bark that several of them saw.
+
+Each block of the files has a shift in X and Y. In each sector of each section, the points of
+different visits must lie equally far from the axis, so no shape of stem is assumed. A Cauchy prior
+on the step from block to block lets the shifts be constant within a scan and jump between two, or
+drift along a walk. Iteratively reweighted least squares solve that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.spatial import cKDTree
+
+from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers, Mask, Points
+from ..geometry.columns import Columns
+from ..geometry.plane import across_axis, as_complex
+from ..model.ordered_sample import BLOCKS, OrderedSample
+from .bark import SECTORS, sector_of
+from .slabs import Axes
+from .trace import HARMONICS, Trace
+from .track import STEP_M
+
+HEIGHTS_M = (0.5, 10.0)  # [physics] above the butt, and below where wind moves a stem
+SHELL_SCATTERS, SHELL_M = 3, 0.004  # [design] bark is within these of the fit, together
+BUMP_M, BUMP_SHARE = 0.0015, 0.005  # [simulated] by which two views of one sector differ
+VISIT_BLOCKS = 2  # [design] points this near in the files are one visit, or only sorted in space
+SHIFT_SD_M = 0.045  # [design] loose, as the blocks of one scan share a shift
+FIRST_STEP_M, DRIFT_M = 0.002, 0.0002  # [simulated] between blocks: at first, and within a scan
+ROUNDS, TRIAL_ROUNDS = 6, 3  # [speed] of reweighting
+LEAST_GAIN = 400  # [real] of χ²: 100 shuffled and sorted files gave 260 at most, and few over 50
+LEAST_GAIN_SHARE = 0.01  # [design] of all χ²: less is not worth a change
+NEAR_CELL_M = 0.25  # [speed] of the raster that rules out most points
+
+
+@dataclass(frozen=True)
+class BarkPoints(Columns):
+    """A row a sampled point. `section` counts through all stems; `offset` is across the axis."""
+
+    stem: Indices
+    section: Indices
+    block: Integers
+    offset: ComplexXy
+    residual_m: Floats
+    scatter_m: Floats
+
+    @property
+    def outwards(self) -> ComplexXy:
+        """Unit vectors."""
+        return self.offset / np.abs(self.offset)
+
+
+class _Equations(NamedTuple):
+    """The normal equations of each block's X and Y, and last of the scanner's own bias."""
+
+    normals: Floats
+    sums: Floats
+    chi_square: float
+
+    def gain(self, unknowns: Floats) -> float:
+        """How much χ² these remove, beyond what the bias alone can."""
+        by_bias = self.sums[-1] ** 2 / (self.normals[-1, -1] + 1)
+        return float(unknowns @ (2 * self.sums - self.normals @ unknowns) - by_bias)
+
+
+def bark_points(sample: OrderedSample, traces: Sequence[Trace]) -> BarkPoints:
+    """Those on the plain, measured sections."""
+    axes = Axes.joined([trace.axes for trace in traces])
+    stem = np.repeat(np.arange(len(traces)), [len(trace.axes) for trace in traces])
+    scatter_m, harmonics_m, taper = (
+        np.concatenate(column)
+        for column in zip(
+            *((t.scatter_m, t.harmonics_m, np.gradient(t.axes.radius_m, STEP_M)) for t in traces),
+            strict=True,
+        )
+    )
+    usable = np.flatnonzero(np.concatenate([*map(_usable, traces)]))
+    centres = np.vstack([trace.xyz for trace in traces])[usable]
+    rows, nearest = _nearest_sections(sample.xyz, centres, axes.radius_m[usable])
+    xyz, at = sample.xyz[rows].astype(float), usable[nearest]
+    rise_m, slope = xyz[:, 2] - axes.z_m[at], axes.slope[at]
+    offset = across_axis(as_complex(xyz) - axes.xy[at] - slope * rise_m, slope) + 1e-9
+    waves = (offset.conj() / np.abs(offset))[:, None] ** np.array(HARMONICS)
+    radius_m = axes.radius_m[at] + taper[at] * rise_m + (harmonics_m[at] * waves).real.sum(axis=1)
+    residual_m = np.abs(offset) - radius_m
+    on_bark = np.abs(residual_m) < SHELL_SCATTERS * scatter_m[at] + SHELL_M
+    points = BarkPoints(stem[at], at, sample.block[rows], offset, residual_m, scatter_m[at])
+    return points.select(on_bark & (np.abs(rise_m) < STEP_M / 2))
+
+
+def _usable(trace: Trace) -> Mask:
+    usable = trace.measured & (trace.height_m > HEIGHTS_M[0]) & (trace.height_m < HEIGHTS_M[1])
+    usable[[*trace.irregular]] = False
+    return usable
+
+
+def _nearest_sections(xyz: Points, centres: Points, radius_m: Floats) -> tuple[Indices, Indices]:
+    """The rows of the points that may be bark, and the section of each."""
+    if not len(xyz) or not len(centres):
+        return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    cells = (np.maximum(xyz[:, :2], 0) / NEAR_CELL_M).astype(np.intp)
+    is_near = np.zeros(cells.max(axis=0) + 1, bool)
+    reach_m = radius_m[:, None] + NEAR_CELL_M / 2
+    corners = [np.maximum(centres[:, :2] + way * reach_m, 0) // NEAR_CELL_M for way in (-1, 1)]
+    for west, south, east, north in np.unique(np.hstack(corners).astype(int), axis=0):
+        is_near[west : east + 1, south : north + 1] = True
+    rows = np.flatnonzero(is_near[cells[:, 0], cells[:, 1]])
+    apart_m, nearest = cKDTree(centres).query(
+        xyz[rows], distance_upper_bound=reach_m.max() + STEP_M
+    )
+    return rows[np.isfinite(apart_m)], nearest[np.isfinite(apart_m)]
+
+
+def block_shifts(points: BarkPoints) -> ComplexXy | None:
+    """Each block's, or None unless those from half the stems also mend the other half."""
+    if not len(points.stem):
+        return None
+    incidence = _incidence(points)
+    odd, even = (
+        _equations(points.select(half), incidence[half])
+        for half in (points.stem % 2 == 1, points.stem % 2 == 0)
+    )
+    chi_square = odd.chi_square + even.chi_square
+    least = max(LEAST_GAIN, LEAST_GAIN_SHARE * chi_square)
+    if chi_square < least or (
+        odd.gain(_solved(even, TRIAL_ROUNDS)) + even.gain(_solved(odd, TRIAL_ROUNDS)) < least
+    ):
+        return None
+    both = _Equations(odd.normals + even.normals, odd.sums + even.sums, chi_square)
+    shifts = as_complex(_solved(both, ROUNDS)[:-1].reshape(-1, 2))
+    return shifts - shifts[points.block].mean()
+
+
+def _incidence(points: BarkPoints) -> Floats:
+    """The cosine between each point's normal and the mean one of its visit to the stem.
+
+    A beam that grazes the bark reads it differently from one that meets it squarely. Scanners that
+    all look inwards would otherwise seem to stand too far off, or too near.
+    """
+    outwards, at = points.outwards, points.stem * BLOCKS + points.block
+    size = (points.stem.max() + 1) * BLOCKS
+    x, y = (
+        ndimage.uniform_filter1d(
+            np.bincount(at, part, size).reshape(-1, BLOCKS), 2 * VISIT_BLOCKS + 1, mode="constant"
+        ).ravel()[at]
+        for part in (outwards.real, outwards.imag)
+    )
+    return (outwards.real * x + outwards.imag * y) / (np.hypot(x, y) + 1e-9)
+
+
+def _equations(points: BarkPoints, incidence: Floats) -> _Equations:
+    """With each sector's own radius eliminated."""
+    cell = points.section.astype(np.int64) * SECTORS + sector_of(points.offset)
+    keys, key = np.unique(cell * 2 * BLOCKS + points.block, return_inverse=True)
+    visit = (np.cumsum(np.diff(keys, prepend=-2 * BLOCKS) > VISIT_BLOCKS) - 1)[key]
+    count, outwards = np.bincount(visit), points.outwards
+
+    def mean(values: Array) -> Floats:
+        return np.bincount(visit, values) / count
+
+    block = np.rint(mean(points.block)).astype(int)
+    cell = np.unique(np.rint(mean(cell)), return_inverse=True)[1]
+    bump_m = BUMP_M + BUMP_SHARE * mean(np.abs(points.offset))
+    weight = 1 / (mean(points.scatter_m) ** 2 / count + bump_m**2)
+    terms = [*map(mean, (outwards.real, outwards.imag, incidence, points.residual_m))]
+    columns = [2 * block, 2 * block + 1, *(np.full(len(count), 2 * BLOCKS + at) for at in (0, 1))]
+    rows = np.arange(len(count) + 1)
+    table = sparse.csr_matrix(
+        (np.ravel(terms, "F"), np.ravel(columns, "F"), 4 * rows),
+        (len(count), 2 * BLOCKS + 2),
+    )
+    by_cell = sparse.csr_matrix((weight, cell, rows), (len(count), len(count))).T @ table
+    shared = sparse.diags(1 / (np.bincount(cell, weight, len(count)) + 1e-9)) @ by_cell
+    products = (table.T @ (sparse.diags(weight) @ table) - by_cell.T @ shared).toarray()
+    return _Equations(products[:-1, :-1], products[:-1, -1], float(products[-1, -1]))
+
+
+def _solved(equations: _Equations, rounds: int) -> Floats:
+    steps = sparse.diags([-1.0, 1.0], [0, 2], (2 * BLOCKS - 2, 2 * BLOCKS + 1))
+    steady = equations.normals + np.diag(np.append(np.full(2 * BLOCKS, SHIFT_SD_M**-2), 1))
+    weight = np.full(BLOCKS - 1, FIRST_STEP_M**-2)
+    for _ in range(rounds):
+        prior = (steps.T @ sparse.diags(np.repeat(weight, 2)) @ steps).toarray()
+        unknowns = cho_solve(cho_factor(steady + prior, check_finite=False), equations.sums)
+        weight = 1 / (DRIFT_M**2 + ((steps @ unknowns).reshape(-1, 2) ** 2).mean(axis=1))
+    return unknowns

@@ -1,0 +1,65 @@
+"""Fluted stems, whose true girth is that of the convex hull of their drawn outline."""
+
+import numpy as np
+import pytest
+from scipy.spatial import ConvexHull
+
+from heuristics import needs, unless
+from stemmap.core.tracing import blurred_wall, taped_girth, tracer
+from stemmap.core.tracing.slabs import Axes
+from stemmap.core.tracing.track import Track
+from woods import Wood, diameter_at
+
+HANDHELD_M = 0.02
+
+
+def five_ridges(angle, h):
+    return 1 + 0.2 * np.cos(5 * angle) * np.clip((4 - h) / 2.7, 0, 1.2)
+
+
+def tape_cm(dbh_cm):
+    angle = np.linspace(0, 2 * np.pi, 720)
+    outline = dbh_cm / 2 * five_ridges(angle, 1.3) * np.array([np.cos(angle), np.sin(angle)])
+    return ConvexHull(outline.T).area / np.pi
+
+
+@needs(taped_girth, "blurred_wall", lambda *_, **__: None)
+def test_flutes_are_taped_in_a_handheld_scan(seed):
+    wood = Wood(8, noise=HANDHELD_M, seed=seed)
+    for x in (1, 7):
+        wood.stem(x, 1, 25, 15)
+    wood.stem(4, 4, 32, 18, shape=five_ridges)
+    tree = wood.mapped().at((4, 4), 0.1)
+    return max(abs(tree["dbh_cm"] - tape_cm(32)) / 1.5, unless("taut tape" in (tree["note"] or "")))
+
+
+@needs(blurred_wall, "MIN_INWARDS", -1)
+def test_a_dense_bush_against_the_bark_is_no_buttress(seed):
+    wood = Wood(8, noise=HANDHELD_M, seed=seed)
+    wood.stem(4, 4, 40, 18)
+    cloud, (bare,) = wood.cloud(), wood.tracing().traces
+
+    def mound(angle, h):
+        return 1 + np.cos(1.2 * angle) * wood.rng.random(len(h))
+
+    wood.stem(4, 4, 40, 18, seen=(0, 2), arc_deg=150, per_m2=20_000, shape=mound)
+    assert wood.cloud().frame == cloud.frame
+    return unless(
+        blurred_wall.blurred_wall(wood.cloud(), bare, bare.breast, [], HANDHELD_M) is None
+    )
+
+
+@needs(tracer, "bole_carried_down", lambda trace: None)
+def test_a_track_that_runs_down_one_ridge_is_no_measure_of_the_trunk(seed):
+    wood = Wood(6, noise=0.004, seed=seed)
+    wood.stem(3, 3, 36, 18, per_m2=1500)
+    wood.limb((3.26, 3, 0), (3.1, 3, 4.5), 18, per_m2=1500)
+    wood.keep(lambda x, y, z: (np.hypot(x - 3.26 + 0.16 / 4.5 * z, y - 3) > 0.08) | (z > 4.5))
+    z_m = np.arange(0.3, 12, 0.5)
+    ridge = z_m < 3.5
+    xy = 3 + 3j + ridge * (0.26 - 0.16 / 4.5 * z_m)
+    axes = Axes(xy, z_m, 0 * xy, np.where(ridge, 0.09, diameter_at(z_m, 36, 18) / 200))
+    astray = Track(axes, np.full(len(z_m), 0.005), np.full(len(z_m), 0.8), 0 * xy)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracer, "track_seeds", lambda *_: [astray])
+        return unless(wood.tracing().traces[0].dbh_cm > 34)
