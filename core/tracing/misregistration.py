@@ -45,10 +45,12 @@ def without_misregistration(cloud: Cloud, traces: Sequence[Trace]) -> tuple[list
         np.split(np.bincount(cell, values, ends[-1] * SECTORS).reshape(-1, SECTORS), ends[:-1])
         for values in (None, (shift * np.exp(-1j * np.angle(offset))).real)
     )
+    shift_m = float(np.sqrt(np.mean(np.abs(shift) ** 2)))
     corrected = [
-        _corrected(*own, cloud.sample.stride) for own in zip(traces, counts, sums_m, strict=True)
+        replace(_corrected(*own, cloud.sample.stride), mended_m=shift_m / np.sqrt(2))
+        for own in zip(traces, counts, sums_m, strict=True)
     ]
-    return corrected, float(np.sqrt(np.mean(np.abs(shift) ** 2)))
+    return corrected, shift_m
 
 
 def _corrected(trace: Trace, counts: Floats, sums_m: Floats, stride: int) -> Trace:

@@ -57,6 +57,7 @@ class Trace:
     break_m: float | None = None  # the height at which a snag ends
     # Where the taper runs out, and the standard deviation of that height's log.
     taper_height: tuple[float, float] = (np.nan, np.nan)
+    mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
 
     @property
     def height_m(self) -> Floats:
@@ -141,8 +142,11 @@ class Trace:
         """The fit's standard error and what no fit can see, added in quadrature."""
         radius_m, noise_m = self.axes.radius_m, self.foot_scatter_m
         misregistered_m = np.interp(self.arc_deg, [180, 240], MISREGISTERED_M)  # one scan sees 180°
+        if self.mended_m:
+            misregistered_m = np.minimum(misregistered_m, MISREGISTERED_M[0])
         bridged_by_tape_m = TAPE_SHARE * radius_m
-        noise_bias_m = np.hypot(NOISE_SHARE * noise_m, 0.5 * noise_m**2 / radius_m)
+        left_m = np.sqrt(max(noise_m**2 - self.mended_m**2, noise_m**2 / 2))
+        noise_bias_m = np.hypot(NOISE_SHARE * left_m, 0.5 * left_m**2 / radius_m)
         # Only crisp points tell from one side how oval a stem is. Real stems in scans with 7 mm
         # of scatter, measured again from half their girth, come out a tenth off.
         blurred = np.clip(

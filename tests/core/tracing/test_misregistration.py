@@ -101,3 +101,10 @@ def test_a_tile_has_its_own_part_of_the_sample():
     sample = OrderedSample(np.float32([[1, 1, 1], [5, 6, 2], [9, 6, 3]]), np.array([0, 1, 2]), 4)
     part = sample.within(np.array([4.0, 4.0]), np.array([8.0, 8.0]))
     assert (part.xyz.tolist(), part.block.tolist(), part.stride) == ([[1, 2, 2]], [1], 4)
+
+
+def test_a_corrected_stem_is_surer_and_still_within_its_error():
+    mended, left = (order(scanned(0, 0.005)).tracing().traces for order in (same, shuffled))
+    se_cm, left_se_cm = ([t.diameter_se_cm()[t.breast] for t in each] for each in (mended, left))
+    assert np.mean(se_cm) < 0.9 * np.mean(left_se_cm)
+    assert (np.abs([trace.dbh_cm - DBH_CM for trace in mended]) < 1.96 * np.array(se_cm)).all()
