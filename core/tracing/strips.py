@@ -17,6 +17,7 @@ SIDES = (1, 1j, -1, -1j)  # [design] a strip hardly tells on which side of it th
 FOOT_SECTIONS = 12  # [design] on which the fits are compared
 BOLE_M, BOLE_SECTIONS = (1.0, 6.0), 4  # [design] above breast height, and measured there
 BOLE_RATIO = 1.25  # [physics] no stem is so much thicker there
+HOLLOW_NOISES = 3  # [statistics] a smaller radius is a blob, through which any circle can run
 GAIN = 1.03  # [simulated] two fits that settle on the same circle differ by less
 
 
@@ -42,14 +43,14 @@ def thicker_guesses(trace: Trace, noise_m: float) -> list[Track]:
     ]
 
 
-def bole_carried_down(trace: Trace) -> Track | None:
+def bole_carried_down(trace: Trace, noise_m: float) -> Track | None:
     """The stem above, down to the ground, if the trace is far thinner at its foot.
 
     Between flutes, a circle fits a ridge better than it fits the whole girth.
     """
     rise_m = trace.height_m - trace.height_m[trace.breast]
     bole = np.flatnonzero(trace.measured & (rise_m > BOLE_M[0]) & (rise_m < BOLE_M[1]))
-    if len(bole) < BOLE_SECTIONS:
+    if len(bole) < BOLE_SECTIONS or trace.dbh_cm / 200 < HOLLOW_NOISES * noise_m:
         return None
     radius_m = float(np.median(trace.axes.radius_m[bole]))
     if radius_m < BOLE_RATIO * trace.axes.radius_m[trace.breast]:

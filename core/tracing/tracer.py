@@ -115,7 +115,7 @@ def _traces_from(
         thicker = shaped(thicker_guesses(traces[at], noise_m), progress.hidden())
         traces[at] = with_most_bark(traces[at], thicker)
     for at, own in enumerate(traces):
-        if bole := bole_carried_down(own):
+        if bole := bole_carried_down(own, noise_m):
             traces[at] = with_most_bark(own, shaped([bole], progress.hidden()))
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_foliage_cone(t)]

@@ -49,7 +49,7 @@ def test_a_dense_bush_against_the_bark_is_no_buttress(seed):
     )
 
 
-@needs(tracer, "bole_carried_down", lambda trace: None)
+@needs(tracer, "bole_carried_down", lambda *_: None)
 def test_a_track_that_runs_down_one_ridge_is_no_measure_of_the_trunk(seed):
     wood = Wood(6, noise=0.004, seed=seed)
     wood.stem(3, 3, 36, 18, per_m2=1500)
