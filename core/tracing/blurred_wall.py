@@ -17,6 +17,7 @@ FEWEST_POINTS = 4  # [statistics] for a median
 MIN_COVER = 0.9  # [physics] of the girth: an open band may be two limbs, or a bush beside the bark
 MIN_DEPARTURE, MIN_INWARDS = 0.1, 0.07  # [real] of the radius: in RMS, and in the deepest flute
 MIN_NOISES = 0.75  # [simulated] and in RMS: scans that lie apart dent a round stem by less
+RIDGE_SHARE, RIDGE_NOISES, FEWEST_RIDGES = 0.12, 2.5, 3  # [design] a bush makes one mound or two
 STEEPEST_STEP = 0.35  # [real] of the radius, between sectors: a median that leaps is in foliage
 
 
@@ -39,7 +40,7 @@ def blurred_wall(
 ) -> Floats | None:
     """The points' median distance towards each of `ANGLES`, if that is not the fitted outline.
 
-    It must also dip inside the fit, which twigs and leaves can't make it do.
+    It must also dip inside the fit, which twigs and leaves can't make it do, or have several ridges.
     """
     offset, count = own_slice(cloud, trace, level, others, HALF_M, REACH), len(ANGLES)
     before = np.floor(np.angle(offset) / ANGLES[1]).astype(int)
@@ -50,9 +51,12 @@ def blurred_wall(
     wall_m = np.full(count, np.nan)
     wall_m[known] = ndimage.median(np.tile(np.abs(offset), 2), sector, np.flatnonzero(known))
     radius_m, departure_m = trace.axes.radius_m[level], (wall_m - abs(trace.outline(level)))[known]
-    is_fluted = (
-        departure_m.std() > max(MIN_DEPARTURE * radius_m, MIN_NOISES * noise_m)
-        and np.quantile(departure_m, 0.05) < -MIN_INWARDS * radius_m
-        and np.nanmax(np.abs(wall_m - np.roll(wall_m, 1))) < STEEPEST_STEP * radius_m
+    is_out = departure_m > max(RIDGE_SHARE * radius_m, RIDGE_NOISES * noise_m)
+    has_ridges = np.sum(is_out & ~np.roll(is_out, 1)) >= FEWEST_RIDGES
+    has_flutes = np.quantile(
+        departure_m, 0.05
+    ) < -MIN_INWARDS * radius_m and departure_m.std() > max(
+        MIN_DEPARTURE * radius_m, MIN_NOISES * noise_m
     )
-    return wall_m if is_fluted else None
+    is_smooth = np.nanmax(np.abs(wall_m - np.roll(wall_m, 1))) < STEEPEST_STEP * radius_m
+    return wall_m if is_smooth and (has_flutes or has_ridges) else None

@@ -12,6 +12,7 @@ STEEPEST_TAPER = 0.04  # [physics] of the diameter for each metre, on a regular 
 BUTT_EXCESS = 0.15  # [physics] over that taper: more than a usual butt swell has at breast height
 BUTT_EXCESS_CM = 2.5  # [physics] and more than a thin stem is measured to
 BUMP, BUMP_CM = 0.04, 1.2  # [physics] over the sections just below: more than bark varies
+ROUGHER, ROUGH_BUMP = 1.2, 0.75  # [real] a section that scatters so much more needs less of that
 REGULAR_EXCESS = 0.04  # [physics] from here on, the stem is regular again
 HIGHEST_M = 8.0  # [physics] as far as a ladder reaches
 REACH_M, THICK_CM = 3.5, 40  # [physics] a round stem thinner than this is regular by that height
@@ -27,11 +28,13 @@ def measuring_level(trace: Trace) -> int:
     bump_cm = max(BUMP * diameter_cm[at], BUMP_CM)
     is_swollen = measured[at] and diameter_cm[at] > diameter_cm[waist] + bump_cm
     # A short swelling fills only a part of its section, which no cylinder then fits.
+    beside = [max(at - 1, 0), at + 1]
+    is_rough = trace.scatter_m[at] > ROUGHER * trace.scatter_m[beside].max()
     is_ring = (
         trace.seen[at]
-        and not measured[at]
-        and measured[[max(at - 1, 0), at + 1]].all()
-        and diameter_cm[at] > diameter_cm[[at - 1, at + 1]].mean() + bump_cm
+        and (is_rough or not measured[at])
+        and measured[beside].all()
+        and diameter_cm[at] > diameter_cm[beside].mean() + bump_cm * (ROUGH_BUMP if is_rough else 1)
     )
     is_buttressed = at in trace.irregular or not measured[at]
     is_flared = _excess(trace, at) > max(BUTT_EXCESS, BUTT_EXCESS_CM / diameter_cm[at])

@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry.arrays import Points
 from ..geometry.plane import as_complex
 from ..model.fields import OTHER, SNAG, TREE
-from ..tracing.trace import Trace
+from ..tracing.trace import ONE_SCAN_DEG, Trace
 
 BESIDE_M = 0.3  # [design] voxels further than this from the bark are crown
 LEVEL_M = 0.5  # [design]
@@ -23,6 +23,7 @@ TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is 
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
 WRITHE_M, FEWEST_SECTIONS = 0.015, 8  # [real] bends between sections: firs under 0.01, steam 0.1
 DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
+WISP_M, WISP_CLOSED = 0.03, 0.4  # [real] the noisiest mobile scan; a share of the sections
 
 
 class Crown(NamedTuple):
@@ -38,7 +39,7 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     height_m = xyz[:, 2] - trace.ground_z_m
     radius_m = np.interp(xyz[:, 2], trace.axes.z_m, trace.axes.radius_m)
     beside = np.abs(as_complex(xyz) - trace.centre_at(xyz[:, 2])) > radius_m + BESIDE_M
-    if is_diffuse(trace) and _writhes(trace):
+    if (is_diffuse(trace) and _writhes(trace)) or _is_wisp(trace):
         return Crown(np.nan, OTHER)
     is_stub = (
         top_m < trace.height_m[-1] + 2 * LEVEL_M
@@ -70,6 +71,13 @@ def is_diffuse(trace: Trace) -> bool:
 def _writhes(trace: Trace) -> bool:
     """A fir among its own twigs is diffuse too, but straight, and followed for metres."""
     return bool(trace.seen.sum() < FEWEST_SECTIONS or np.std(np.diff(trace.axes.xy, 2)) > WRITHE_M)
+
+
+def _is_wisp(trace: Trace) -> bool:
+    """Nearly as diffuse, bent at every section, and seldom closed round a hollow."""
+    closed = trace.measured & (trace.arc_deg > ONE_SCAN_DEG)
+    is_bent = np.std(np.diff(trace.axes.xy, 2)) > WRITHE_M
+    return bool(trace.foot_scatter_m > WISP_M and is_bent and closed.mean() < WISP_CLOSED)
 
 
 def is_machined(trace: Trace) -> bool:

@@ -31,8 +31,9 @@ def fit(
     ground_z_m = scene.terrain.at(np.nan_to_num(stems.xyz))
     ground_z_m[~(cloud.depth_inside_m(stems.xyz) > -SNAP_M)] = np.nan
     cut, fused = _cut_and_fused(cloud, tracing.traces)
+    doubled = tracing.drift_m > 0
     measurements = [
-        _measured(tracing.traces[at], cut[at], fused[at], tracing.drift_m > 0)
+        _measured(tracing.traces[at], Setting(cut[at], fused[at], doubled, tracing.noise_m))
         if at >= 0
         else NOT_FOUND
         for at in progress.each(list(scene.trace_of_row(stems)))
@@ -40,7 +41,7 @@ def fit(
     return recorded(stems, measurements, ground_z_m, settings[BREAST_HEIGHT])
 
 
-def _measured(trace: Trace, cut: bool, fused: bool, doubled: bool) -> Measurement:
+def _measured(trace: Trace, setting: Setting) -> Measurement:
     se_cm = trace.diameter_se_cm()[trace.breast]
     at, lean = trace.breast, trace.lean()
     fields = DbhFields(trace.dbh_cm, se_cm, lean.from_vertical_deg, lean.azimuth_deg)
@@ -57,7 +58,7 @@ def _measured(trace: Trace, cut: bool, fused: bool, doubled: bool) -> Measuremen
         trace.ground_z_m,
         trace.outline(trace.breast),
         fields,
-        doubts_about(trace, se_cm, pom, Setting(cut, fused, doubled)),
+        doubts_about(trace, se_cm, pom, setting),
     )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.doubts import Doubt, holding
+from ...tracing.bark import most_scatter_m
 from ...tracing.false_stems import SAPLING_M
 from ...tracing.strips import is_too_slender
 from ...tracing.trace import ALL_ROUND_DEG, Trace
@@ -29,6 +30,9 @@ SE_CM = Limits(1.2, 2.4)  # [statistics] most lie well under it, so 95 % of the 
 SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on a thick stem
 NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak for breast height
 WRAP_STEP, WRAP_CLARITY = 0.72, 0.62  # [tuned] so faint a shell, on a stem this much thinner
+WRAP_THICKNESS = 0.95  # [design] of the most scatter that the fit allows to bark
+WRAP_SECTIONS = 4  # [real] of such a shell: the crotch of a fork is as rough, but shorter
+LEAF_M = 0.03  # [physics] a climber's leaves stand further off the bark
 HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
 FORK_SHARE, FORK_CLARITY = 0.7, 0.75  # [physics] an even fork; [tuned] it spoils a fainter section
 OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
@@ -40,6 +44,7 @@ class Setting(NamedTuple):
     cut: bool
     fused: bool
     doubled: bool
+    noise_m: float
 
 
 def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list[Doubt]:
@@ -71,7 +76,10 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (setting.cut, Doubt("cut by the edge of the scan")),
         (pom != at, Doubt(swollen)),
         (_forks(trace), Doubt("forks at breast height", not is_whole_ring)),
-        (_is_wrapped(trace), Doubt("wrapped in ivy or the like, so the DBH is too large", True)),
+        (
+            _is_wrapped(trace, setting.noise_m),
+            Doubt("wrapped in ivy or the like, so the DBH is too large", True),
+        ),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
         (_is_blurred_sapling(trace), Doubt("so thin and short that noise or leaves may widen it")),
         (
@@ -96,13 +104,28 @@ def _is_blurred_sapling(trace: Trace) -> bool:
     return bool(is_solid and trace.height_m[-1] < SAPLING_M)
 
 
-def _is_wrapped(trace: Trace) -> bool:
-    """Whether a faint shell ends at once, on a thinner and clearer stem within it."""
+def _is_wrapped(trace: Trace, noise_m: float) -> bool:
+    """Whether a shell ends at once, on a thinner stem within it.
+
+    The shell is faint; or, as noise hides that, it is thicker than bark all round, for metres.
+    """
     rows = np.flatnonzero(trace.seen & (trace.height_m > trace.height_m[trace.breast] - STEP_M))
-    diameter_cm, clarity = trace.diameter_cm[rows], trace.clarity[rows]
-    return any(
-        diameter_cm[step + 2] < WRAP_STEP * diameter_cm[step]
-        and clarity[: step + 1].mean() < min(WRAP_CLARITY, clarity[step + 2 : step + 6].mean())
-        and abs(trace.axes.xy[rows[step + 2]] - trace.axes.xy[rows[step]]) < diameter_cm[step] / 200
-        for step in range(1, len(rows) - 3)
+    axes, diameter_cm, clarity = (
+        trace.axes.select(rows),
+        trace.diameter_cm[rows],
+        trace.clarity[rows],
     )
+    thickness = trace.scatter_m[rows] / most_scatter_m(axes.radius_m, noise_m)
+    for step in np.flatnonzero(diameter_cm[3:-1] < WRAP_STEP * diameter_cm[1:-3]) + 1:
+        shell, within = slice(step + 1), step + 2
+        aside_m = abs(axes.xy[within] - axes.xy[step])
+        is_faint = clarity[shell].mean() < min(WRAP_CLARITY, clarity[within : within + 4].mean())
+        is_sleeve = (
+            np.median(thickness[shell]) > WRAP_THICKNESS
+            and np.median(trace.arc_deg[rows[shell]]) > ALL_ROUND_DEG
+            and step >= WRAP_SECTIONS
+            and axes.radius_m[step] - axes.radius_m[within] > LEAF_M
+        )
+        if (is_sleeve or is_faint) and aside_m < axes.radius_m[step]:
+            return True
+    return False

@@ -15,6 +15,7 @@ from stemmap.core.progress import Progress
 from stemmap.core.stages.detect import auto as detect
 from stemmap.core.stages.diameter import doubts
 from stemmap.core.tracing import (
+    blurred_wall,
     duplicates,
     false_stems,
     flaws,
@@ -151,9 +152,9 @@ def test_a_prop_root_under_the_tape_is_only_a_candidate(seed):
     return unless(len(mapped) == 1 and "among the buttresses" in mapped.reasons_near(root, 0.1))
 
 
-def swollen(seed, length_m):
-    wood = Wood(4, seed=seed)
-    wood.stem(2, 2, 25, 20, shape=lambda _, h: 1 + 0.25 * np.exp(-(((h - 1.3) / length_m) ** 2)))
+def swollen(seed, length_m, noise_m=0.002, share=0.25):
+    wood = Wood(4, noise=noise_m, seed=seed)
+    wood.stem(2, 2, 25, 20, shape=lambda _, h: 1 + share * np.exp(-(((h - 1.3) / length_m) ** 2)))
     tree = wood.mapped().at((2, 2))
     regular_cm = diameter_at(tree["pom_m"], 25, 20)
     return abs(tree["d_pom_cm"] - regular_cm) + unless("swollen" in str(tree["note"]))
@@ -173,7 +174,7 @@ def test_a_stem_that_swells_into_a_fork_is_measured_at_its_waist(seed):
     return abs(tree["d_pom_cm"] - 30) / 1.5
 
 
-@needs(doubts, "_is_wrapped", lambda _: False)
+@needs(doubts, "_is_wrapped", lambda *_: False)
 def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
     wood = Wood(6, noise=0.004, seed=seed)
     wood.conifer(1, 1, 20, 16)
@@ -185,6 +186,33 @@ def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
     wood.keep(lambda x, y, z: (np.hypot(x - 4, y - 4) > 0.13) | (z > 4))
     tree = wood.mapped().at((4, 4))
     return unless(abs(tree["dbh_cm"] - 24) < 2 or tree["quality"] == "poor")
+
+
+@needs(doubts, "WRAP_THICKNESS", 9)
+def test_ivy_is_told_in_a_handheld_scan_too(seed):
+    wood = Wood(6, noise=0.015, seed=seed)
+    for x in (1, 3, 5):
+        wood.conifer(x, 1, 20, 16)
+    wood.stem(4, 4, 24, 18, seen=(5.05, 12))
+    wood.noise = 0.028
+    wood.stem(4, 4, 40, 90, seen=(0, 5))
+    return unless(wood.mapped().at((4, 4))["quality"] == "poor")
+
+
+@needs(measuring_point, "ROUGHER", 9)
+def test_a_short_swelling_is_passed_over_in_a_handheld_scan_too(seed):
+    return swollen(seed, 0.12, 0.016, 0.4)
+
+
+@needs(blurred_wall, "FEWEST_RIDGES", 99)
+def test_narrow_buttresses_move_the_point_of_measurement_in_a_handheld_scan(seed):
+    def buttressed(angle, h):
+        return 1 + np.maximum(1 - h / 2.2, 0) * (0.25 + 1.2 * np.maximum(np.cos(5 * angle), 0) ** 4)
+
+    wood = Wood(6, noise=0.016, seed=seed)
+    wood.stem(3, 3, 68, 32, seen=(0, 9), shape=buttressed, per_m2=1000)
+    tree = wood.mapped().at((3, 3), 0.1)
+    return abs(tree["d_pom_cm"] - diameter_at(tree["pom_m"], 68, 32)) / 4
 
 
 @needs(flaws, "is_wall", lambda *_: False)

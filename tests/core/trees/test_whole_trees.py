@@ -203,9 +203,9 @@ def test_a_pole_is_not_a_tree(seed):
     return unless((pole["status"], pole["quality"], tree["status"]) == ("other", "poor", "tree"))
 
 
-def hazy_stem(seed, sway_m):
-    wood = Wood(6, noise=0.045, seed=seed)
-    wood.stem(3, 3, 45, 30, seen=(0, 9), per_m2=1500)
+def hazy_stem(seed, sway_m, noise_m=0.045, arc_deg=360):
+    wood = Wood(6, noise=noise_m, seed=seed)
+    wood.stem(3, 3, 45, 30, seen=(0, 9), arc_deg=arc_deg, per_m2=1500)
     wood.parts[1][:, 0] += sway_m * np.sin(2 * wood.parts[1][:, 2])
     wood.ball(3, 3, 12, 2.5)
     return wood.mapped().at((3, 3), 0.3)
@@ -214,6 +214,11 @@ def hazy_stem(seed, sway_m):
 @needs(crowns, "is_diffuse", lambda _: False)
 def test_a_writhing_haze_is_not_a_tree(seed):
     return unless(hazy_stem(seed, 0.12)["status"] == "other")
+
+
+@needs(crowns, "_is_wisp", lambda _: False)
+def test_a_thinner_haze_that_never_closes_is_not_a_tree_either(seed):
+    return unless(hazy_stem(seed, 0.12, 0.034, 170)["status"] == "other")
 
 
 @needs(crowns, "_writhes", lambda _: True)
