@@ -40,7 +40,7 @@ def blurred_wall(
 ) -> Floats | None:
     """The points' median distance towards each of `ANGLES`, if that is not the fitted outline.
 
-    It must also dip inside the fit, which twigs and leaves can't make it do, or have several ridges.
+    It must also have several ridges, or dip inside the fit, which leaves can't make it do.
     """
     offset, count = own_slice(cloud, trace, level, others, HALF_M, REACH), len(ANGLES)
     before = np.floor(np.angle(offset) / ANGLES[1]).astype(int)

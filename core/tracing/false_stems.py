@@ -110,3 +110,8 @@ def is_foliage_cone(trace: Trace) -> bool:
         -slope_of(trace.height_m[rows], radius_m).real
         > STEEPEST_TAPER * max(1, radius_m.mean() / GIANT_M)
     )
+
+
+def is_plain_foliage(trace: Trace) -> bool:
+    """A cone with no clear bark. One that has some may be a limb, on a trunk that was missed."""
+    return is_foliage_cone(trace) and bool(np.median(trace.clarity[trace.seen]) < CONE_CLARITY)

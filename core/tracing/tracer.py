@@ -18,7 +18,7 @@ from .duplicates import distinct_stems
 from .false_stems import (
     GIANT_M,
     LITTLE_BARK,
-    is_foliage_cone,
+    is_plain_foliage,
     is_ring_of_stems,
     is_wood,
     likelier,
@@ -118,7 +118,7 @@ def _traces_from(
         if bole := bole_carried_down(own, noise_m):
             traces[at] = with_most_bark(own, shaped([bole], progress.hidden()))
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
-    flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_foliage_cone(t)]
+    flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_plain_foliage(t)]
     traces = [*compress(traces, wood)]
     reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)
     flawed += [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]

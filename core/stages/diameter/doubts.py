@@ -32,6 +32,7 @@ NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak 
 WRAP_STEP, WRAP_CLARITY = 0.72, 0.62  # [tuned] so faint a shell, on a stem this much thinner
 WRAP_THICKNESS = 0.95  # [design] of the most scatter that the fit allows to bark
 WRAP_SECTIONS = 4  # [real] of such a shell: the crotch of a fork is as rough, but shorter
+SLEEVE_SHARE = 0.8  # [real] of the DBH: a stem that has lost more is in its crown, and may fork
 LEAF_M = 0.03  # [physics] a climber's leaves stand further off the bark
 HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
 FORK_SHARE, FORK_CLARITY = 0.7, 0.75  # [physics] an even fork; [tuned] it spoils a fainter section
@@ -105,27 +106,30 @@ def _is_blurred_sapling(trace: Trace) -> bool:
 
 
 def _is_wrapped(trace: Trace, noise_m: float) -> bool:
-    """Whether a shell ends at once, on a thinner stem within it.
+    """Whether a shell ends on a thinner stem within it.
 
-    The shell is faint; or, as noise hides that, it is thicker than bark all round, for metres.
+    The shell is faint and ends at once. Or, as noise hides that, it is thicker than bark all round,
+    for metres.
     """
     rows = np.flatnonzero(trace.seen & (trace.height_m > trace.height_m[trace.breast] - STEP_M))
-    axes, diameter_cm, clarity = (
-        trace.axes.select(rows),
-        trace.diameter_cm[rows],
-        trace.clarity[rows],
-    )
+    axes, clarity = trace.axes.select(rows), trace.clarity[rows]
     thickness = trace.scatter_m[rows] / most_scatter_m(axes.radius_m, noise_m)
-    for step in np.flatnonzero(diameter_cm[3:-1] < WRAP_STEP * diameter_cm[1:-3]) + 1:
-        shell, within = slice(step + 1), step + 2
-        aside_m = abs(axes.xy[within] - axes.xy[step])
-        is_faint = clarity[shell].mean() < min(WRAP_CLARITY, clarity[within : within + 4].mean())
-        is_sleeve = (
-            np.median(thickness[shell]) > WRAP_THICKNESS
-            and np.median(trace.arc_deg[rows[shell]]) > ALL_ROUND_DEG
-            and step >= WRAP_SECTIONS
-            and axes.radius_m[step] - axes.radius_m[within] > LEAF_M
-        )
-        if (is_sleeve or is_faint) and aside_m < axes.radius_m[step]:
-            return True
-    return False
+
+    def ends(length: int) -> list[int]:
+        """The sections over which, within so many more, the stem is far thinner."""
+        outer_m, inner_m = axes.radius_m[:-length], axes.radius_m[length:]
+        is_within = np.abs(axes.xy[length:] - axes.xy[:-length]) < outer_m
+        is_step = is_within & (inner_m < np.minimum(WRAP_STEP * outer_m, outer_m - LEAF_M))
+        return np.flatnonzero(is_step[:-1]).tolist()
+
+    return any(
+        clarity[: end + 1].mean() < min(WRAP_CLARITY, clarity[end + 2 : end + 6].mean())
+        for end in ends(2)
+        if end
+    ) or any(
+        np.median(thickness[: end + 1]) > WRAP_THICKNESS
+        and np.median(trace.arc_deg[rows[: end + 1]]) > ALL_ROUND_DEG
+        and axes.radius_m[end] > SLEEVE_SHARE * axes.radius_m[0]
+        for end in ends(4)
+        if end >= WRAP_SECTIONS
+    )

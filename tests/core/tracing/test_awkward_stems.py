@@ -199,6 +199,39 @@ def test_ivy_is_told_in_a_handheld_scan_too(seed):
     return unless(wood.mapped().at((4, 4))["quality"] == "poor")
 
 
+def rough_stem_that_narrows(seed, dbh_cm, shares):
+    """Its bark is as rough as the fit allows. `shares` are of its DBH, at 0, 3, 4.5, 6 and 8 m."""
+    wood = Wood(6, noise=0.004, seed=seed)
+    for x in (1, 3, 5):
+        wood.conifer(x, 1, 20, 16)
+    wood.noise = max(0.04 * dbh_cm / 100, 0.009)
+    wood.stem(
+        4, 4, dbh_cm, 900, seen=(0, 11), shape=lambda _, h: np.interp(h, (0, 3, 4.5, 6, 8), shares)
+    )
+    return "ivy" in str(wood.mapped().at((4, 4))["note"])
+
+
+def test_ivy_that_thins_out_upwards_is_told():
+    assert rough_stem_that_narrows(0, 40, (1, 1, 1, 0.62, 0.55))
+
+
+@needs(doubts, "SLEEVE_SHARE", 0)
+def test_a_rough_stem_that_forks_high_up_has_no_ivy(seed):
+    return unless(not rough_stem_that_narrows(seed, 40, (1, 0.9, 0.8, 0.72, 0.45)))
+
+
+@needs(doubts, "LEAF_M", 0)
+def test_a_thin_stem_that_loses_a_few_centimetres_has_no_ivy(seed):
+    return unless(not rough_stem_that_narrows(seed, 14, (1, 1, 1, 0.62, 0.62)))
+
+
+@needs(tracer, "is_plain_foliage", false_stems.is_foliage_cone)
+def test_a_cone_with_clear_bark_does_not_vanish(seed):
+    wood = Wood(6, noise=0.024, seed=seed)
+    wood.limb((3, 3, 1.5), (3, 3, 6), 44, 14)
+    return unless(len(wood.mapped().map.tracing.flawed) == 1)
+
+
 @needs(measuring_point, "ROUGHER", 9)
 def test_a_short_swelling_is_passed_over_in_a_handheld_scan_too(seed):
     return swollen(seed, 0.12, 0.016, 0.4)
