@@ -19,7 +19,7 @@ from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers, Mask, Points
 from ..geometry.columns import Columns
-from ..geometry.plane import across_axis, as_complex
+from ..geometry.plane import across_axis, as_complex, as_rows
 from ..model.ordered_sample import BLOCKS, OrderedSample
 from .bark import SECTORS, sector_of
 from .slabs import Axes
@@ -29,11 +29,12 @@ from .track import STEP_M
 HEIGHTS_M = (0.5, 10.0)  # [physics] above the butt, and below where wind moves a stem
 SHELL_SCATTERS, SHELL_M = 3, 0.004  # [design] bark is within these of the fit, together
 BUMP_M, BUMP_SHARE = 0.0015, 0.005  # [simulated] by which two views of one sector differ
-VISIT_BLOCKS = 2  # [design] points this near in the files are one visit, or only sorted in space
+VISIT_BLOCKS, WHILE_BLOCKS = 2, 32  # [design] the gap that ends a visit: to a stem, to a sector
 SHIFT_SD_M = 0.045  # [design] loose, as the blocks of one scan share a shift
 FIRST_STEP_M, DRIFT_M = 0.002, 0.0002  # [simulated] between blocks: at first, and within a scan
 ROUNDS, TRIAL_ROUNDS = 6, 3  # [speed] of reweighting
-LEAST_GAIN = 400  # [real] of χ²: 100 shuffled and sorted files gave 260 at most, and few over 50
+SORTED_SHARE = 0.9  # [design] of the blocks' variance: X and Y explain more in a sorted file
+LEAST_GAIN = 120  # [real] of χ²: other orders of real scans stay far below
 LEAST_GAIN_SHARE = 0.01  # [design] of all χ²: less is not worth a change
 NEAR_CELL_M = 0.25  # [speed] of the raster that rules out most points
 
@@ -45,6 +46,7 @@ class BarkPoints(Columns):
     stem: Indices
     section: Indices
     block: Integers
+    centre: ComplexXy
     offset: ComplexXy
     residual_m: Floats
     scatter_m: Floats
@@ -89,7 +91,8 @@ def bark_points(sample: OrderedSample, traces: Sequence[Trace]) -> BarkPoints:
     radius_m = axes.radius_m[at] + taper[at] * rise_m + (harmonics_m[at] * waves).real.sum(axis=1)
     residual_m = np.abs(offset) - radius_m
     on_bark = np.abs(residual_m) < SHELL_SCATTERS * scatter_m[at] + SHELL_M
-    points = BarkPoints(stem[at], at, sample.block[rows], offset, residual_m, scatter_m[at])
+    block, centre = sample.block[rows], axes.xy[at]
+    points = BarkPoints(stem[at], at, block, centre, offset, residual_m, scatter_m[at])
     return points.select(on_bark & (np.abs(rise_m) < STEP_M / 2))
 
 
@@ -118,7 +121,7 @@ def _nearest_sections(xyz: Points, centres: Points, radius_m: Floats) -> tuple[I
 
 def block_shifts(points: BarkPoints) -> ComplexXy | None:
     """Each block's, or None unless those from half the stems also mend the other half."""
-    if not len(points.stem):
+    if not len(points.stem) or _is_sorted(points):
         return None
     incidence = _incidence(points)
     odd, even = (
@@ -134,6 +137,14 @@ def block_shifts(points: BarkPoints) -> ComplexXy | None:
     both = _Equations(odd.normals + even.normals, odd.sums + even.sums, chi_square)
     shifts = as_complex(_solved(both, ROUNDS)[:-1].reshape(-1, 2))
     return shifts - shifts[points.block].mean()
+
+
+def _is_sorted(points: BarkPoints) -> bool:
+    """Whether the files run across the plot. Strips of one stem would then pass for visits."""
+    places = as_rows(points.centre - points.centre.mean())
+    block = points.block - points.block.mean()
+    explained = places @ np.linalg.lstsq(places, block, rcond=None)[0]
+    return bool(explained @ explained >= SORTED_SHARE * (block @ block))
 
 
 def _incidence(points: BarkPoints) -> Floats:
@@ -156,8 +167,7 @@ def _incidence(points: BarkPoints) -> Floats:
 def _equations(points: BarkPoints, incidence: Floats) -> _Equations:
     """With each sector's own radius eliminated."""
     cell = points.section.astype(np.int64) * SECTORS + sector_of(points.offset)
-    keys, key = np.unique(cell * 2 * BLOCKS + points.block, return_inverse=True)
-    visit = (np.cumsum(np.diff(keys, prepend=-2 * BLOCKS) > VISIT_BLOCKS) - 1)[key]
+    visit = _visits(points, cell)
     count, outwards = np.bincount(visit), points.outwards
 
     def mean(values: Array) -> Floats:
@@ -178,6 +188,20 @@ def _equations(points: BarkPoints, incidence: Floats) -> _Equations:
     shared = sparse.diags(1 / (np.bincount(cell, weight, len(count)) + 1e-9)) @ by_cell
     products = (table.T @ (sparse.diags(weight) @ table) - by_cell.T @ shared).toarray()
     return _Equations(products[:-1, :-1], products[:-1, -1], float(products[-1, -1]))
+
+
+def _visits(points: BarkPoints, cell: Integers) -> Indices:
+    """Number the visits to each sector. One ends where the files leave the stem, or after a while.
+
+    In a file that is sorted in space, a sector's points come at intervals, but the stem's don't.
+    """
+    keys, key = np.unique(
+        points.stem.astype(np.int64) * 2 * BLOCKS + points.block, return_inverse=True
+    )
+    to_stem = np.cumsum(np.diff(keys, prepend=0) > VISIT_BLOCKS)[key]
+    keys, first, key = np.unique(cell * 2 * BLOCKS + points.block, True, True)
+    is_new = np.diff(keys, prepend=-BLOCKS) > WHILE_BLOCKS
+    return (np.cumsum(is_new | (np.diff(to_stem[first], prepend=-1) != 0)) - 1)[key]
 
 
 def _solved(equations: _Equations, rounds: int) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from heuristics import needs
+from heuristics import needs, unless
 from scans import save_scan
 from stemmap import map_stems
 from stemmap.core.model.frame import Frame
@@ -71,6 +71,16 @@ def test_a_beam_that_grazes_the_bark_is_no_shift(seed):
 @pytest.mark.parametrize("axis", range(3))
 def test_a_file_that_is_sorted_in_space_is_left_as_it_is(axis):
     assert reordered(scanned(0, 0.005), lambda xyz: xyz[:, axis]).tracing().shift_m == 0
+
+
+@needs(scan_shifts, "_is_sorted", lambda _: False)
+def test_the_strips_of_a_file_that_is_sorted_by_voxel_are_no_visits(seed):
+    wood = Wood(10, noise=0.008, seed=seed)
+    for x in (2, 5, 8):
+        for y in range(1, 10):
+            wood.stem(x, y, 24, 30, seen=(0, 8), per_m2=1500)
+    reordered(wood, lambda xyz: xyz[:, 0] // 0.05 * 1000 + xyz[:, 1])
+    return unless(wood.tracing().shift_m == 0)
 
 
 @pytest.mark.parametrize("order", [same, shuffled])
