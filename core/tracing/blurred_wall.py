@@ -53,10 +53,7 @@ def blurred_wall(
     radius_m, departure_m = trace.axes.radius_m[level], (wall_m - abs(trace.outline(level)))[known]
     is_out = departure_m > max(RIDGE_SHARE * radius_m, RIDGE_NOISES * noise_m)
     has_ridges = np.sum(is_out & ~np.roll(is_out, 1)) >= FEWEST_RIDGES
-    has_flutes = np.quantile(
-        departure_m, 0.05
-    ) < -MIN_INWARDS * radius_m and departure_m.std() > max(
-        MIN_DEPARTURE * radius_m, MIN_NOISES * noise_m
-    )
+    dips = np.quantile(departure_m, 0.05) < -MIN_INWARDS * radius_m
+    has_flutes = dips and departure_m.std() > max(MIN_DEPARTURE * radius_m, MIN_NOISES * noise_m)
     is_smooth = np.nanmax(np.abs(wall_m - np.roll(wall_m, 1))) < STEEPEST_STEP * radius_m
     return wall_m if is_smooth and (has_flutes or has_ridges) else None

@@ -16,7 +16,8 @@ from ..geometry.arrays import Floats
 from ..geometry.plane import as_complex, on_level
 from ..model.cloud import Cloud
 from .bark import SECTORS, least_scatter_m, sector_of
-from .scan_shifts import bark_points, block_shifts
+from .sampled_bark import bark_points
+from .scan_shifts import block_shifts
 from .stem_model import amplitude_scale_m
 from .stem_priors import HARMONIC_SHARES, RADIUS
 from .trace import HARMONICS, Trace

@@ -8,26 +8,18 @@ drift along a walk. Iteratively reweighted least squares solve that.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers, Mask, Points
-from ..geometry.columns import Columns
-from ..geometry.plane import across_axis, as_complex, as_rows
-from ..model.ordered_sample import BLOCKS, OrderedSample
+from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers
+from ..geometry.plane import as_complex, as_rows
+from ..model.ordered_sample import BLOCKS
 from .bark import SECTORS, sector_of
-from .slabs import Axes
-from .trace import HARMONICS, Trace
-from .track import STEP_M
+from .sampled_bark import BarkPoints
 
-HEIGHTS_M = (0.5, 10.0)  # [physics] above the butt, and below where wind moves a stem
-SHELL_SCATTERS, SHELL_M = 3, 0.004  # [design] bark is within these of the fit, together
 BUMP_M, BUMP_SHARE = 0.0015, 0.005  # [simulated] by which two views of one sector differ
 VISIT_BLOCKS, WHILE_BLOCKS = 2, 32  # [design] the gap that ends a visit: to a stem, to a sector
 SHIFT_SD_M = 0.045  # [design] loose, as the blocks of one scan share a shift
@@ -36,25 +28,6 @@ ROUNDS, TRIAL_ROUNDS = 6, 3  # [speed] of reweighting
 SORTED_SHARE = 0.9  # [design] of the blocks' variance: X and Y explain more in a sorted file
 LEAST_GAIN = 120  # [real] of χ²: other orders of real scans stay far below
 LEAST_GAIN_SHARE = 0.01  # [design] of all χ²: less is not worth a change
-NEAR_CELL_M = 0.25  # [speed] of the raster that rules out most points
-
-
-@dataclass(frozen=True)
-class BarkPoints(Columns):
-    """A row a sampled point. `section` counts through all stems; `offset` is across the axis."""
-
-    stem: Indices
-    section: Indices
-    block: Integers
-    centre: ComplexXy
-    offset: ComplexXy
-    residual_m: Floats
-    scatter_m: Floats
-
-    @property
-    def outwards(self) -> ComplexXy:
-        """Unit vectors."""
-        return self.offset / np.abs(self.offset)
 
 
 class _Equations(NamedTuple):
@@ -68,55 +41,6 @@ class _Equations(NamedTuple):
         """How much χ² these remove, beyond what the bias alone can."""
         by_bias = self.sums[-1] ** 2 / (self.normals[-1, -1] + 1)
         return float(unknowns @ (2 * self.sums - self.normals @ unknowns) - by_bias)
-
-
-def bark_points(sample: OrderedSample, traces: Sequence[Trace]) -> BarkPoints:
-    """Those on the plain, measured sections."""
-    axes = Axes.joined([trace.axes for trace in traces])
-    stem = np.repeat(np.arange(len(traces)), [len(trace.axes) for trace in traces])
-    scatter_m, harmonics_m, taper = (
-        np.concatenate(column)
-        for column in zip(
-            *((t.scatter_m, t.harmonics_m, np.gradient(t.axes.radius_m, STEP_M)) for t in traces),
-            strict=True,
-        )
-    )
-    usable = np.flatnonzero(np.concatenate([*map(_usable, traces)]))
-    centres = np.vstack([trace.xyz for trace in traces])[usable]
-    rows, nearest = _nearest_sections(sample.xyz, centres, axes.radius_m[usable])
-    xyz, at = sample.xyz[rows].astype(float), usable[nearest]
-    rise_m, slope = xyz[:, 2] - axes.z_m[at], axes.slope[at]
-    offset = across_axis(as_complex(xyz) - axes.xy[at] - slope * rise_m, slope) + 1e-9
-    waves = (offset.conj() / np.abs(offset))[:, None] ** np.array(HARMONICS)
-    radius_m = axes.radius_m[at] + taper[at] * rise_m + (harmonics_m[at] * waves).real.sum(axis=1)
-    residual_m = np.abs(offset) - radius_m
-    on_bark = np.abs(residual_m) < SHELL_SCATTERS * scatter_m[at] + SHELL_M
-    block, centre = sample.block[rows], axes.xy[at]
-    points = BarkPoints(stem[at], at, block, centre, offset, residual_m, scatter_m[at])
-    return points.select(on_bark & (np.abs(rise_m) < STEP_M / 2))
-
-
-def _usable(trace: Trace) -> Mask:
-    usable = trace.measured & (trace.height_m > HEIGHTS_M[0]) & (trace.height_m < HEIGHTS_M[1])
-    usable[[*trace.irregular]] = False
-    return usable
-
-
-def _nearest_sections(xyz: Points, centres: Points, radius_m: Floats) -> tuple[Indices, Indices]:
-    """The rows of the points that may be bark, and the section of each."""
-    if not len(xyz) or not len(centres):
-        return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    cells = (np.maximum(xyz[:, :2], 0) / NEAR_CELL_M).astype(np.intp)
-    is_near = np.zeros(cells.max(axis=0) + 1, bool)
-    reach_m = radius_m[:, None] + NEAR_CELL_M / 2
-    corners = [np.maximum(centres[:, :2] + way * reach_m, 0) // NEAR_CELL_M for way in (-1, 1)]
-    for west, south, east, north in np.unique(np.hstack(corners).astype(int), axis=0):
-        is_near[west : east + 1, south : north + 1] = True
-    rows = np.flatnonzero(is_near[cells[:, 0], cells[:, 1]])
-    apart_m, nearest = cKDTree(centres).query(
-        xyz[rows], distance_upper_bound=reach_m.max() + STEP_M
-    )
-    return rows[np.isfinite(apart_m)], nearest[np.isfinite(apart_m)]
 
 
 def block_shifts(points: BarkPoints) -> ComplexXy | None:
