@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -74,6 +75,7 @@ class OneTask(QObject):
                 self.ended.emit()
                 then(*outcome)
 
+        gc.collect()  # or the task's thread may do so, and destroy what earlier ones left of Qt's
         self.current = task
         self._alive.append(owner)
         owner.ended.connect(end)

@@ -81,37 +81,36 @@ def _closed(layer: Any) -> Iterator[None]:
         layer.triggerRepaint()
 
 
-class _Errand(QObject):
-    """Work that the thread which this belongs to does when it is `due`."""
+class _Errands(QObject):
+    """Does work on the thread that it belongs to, when that is `due`."""
 
-    due = pyqtSignal()
+    due = pyqtSignal(object, object)
 
-    def __init__(self, work: Callable[[], None]) -> None:
-        super().__init__()
-        self._work = work
-        self.outcome: Future[None] = Future()
-
-    @pyqtSlot()  # type: ignore[untyped-decorator]
-    def run(self) -> None:
-        if self.outcome.set_running_or_notify_cancel():
+    @pyqtSlot(object, object)  # type: ignore[untyped-decorator]
+    def run(self, work: Callable[[], None], outcome: Future[None]) -> None:
+        if outcome.set_running_or_notify_cancel():
             try:
-                self.outcome.set_result(self._work())
+                outcome.set_result(work())
             except BaseException as fault:
-                self.outcome.set_exception(fault)
+                outcome.set_exception(fault)
+
+
+# One for all runs: a worker that let go of its own would free it while the main thread is in it.
+_ERRANDS = _Errands()
+if QCoreApplication.instance():
+    _ERRANDS.moveToThread(QCoreApplication.instance().thread())
+_ERRANDS.due.connect(_ERRANDS.run)
 
 
 def _on_main_thread(work: Callable[[], None]) -> bool:
     """Layers may only be changed there. False if it doesn't answer, and so nothing was done."""
-    main = QCoreApplication.instance().thread()
-    if QThread.currentThread() == main:
+    if QThread.currentThread() == QCoreApplication.instance().thread():
         work()
         return True
-    errand = _Errand(work)
-    errand.moveToThread(main)
-    errand.due.connect(errand.run)
-    errand.due.emit()
-    wait([errand.outcome], MAIN_THREAD_S)
-    if errand.outcome.cancel():
+    outcome: Future[None] = Future()
+    _ERRANDS.due.emit(work, outcome)
+    wait([outcome], MAIN_THREAD_S)
+    if outcome.cancel():
         return False
-    errand.outcome.result()
+    outcome.result()
     return True

@@ -1,7 +1,10 @@
 """The real dock on a real map canvas, worked by mouse and keyboard."""
 
+import gc
 import shutil
+import threading
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -303,3 +306,16 @@ def test_cancel_keeps_the_edits_and_the_layers_may_go_at_any_time(desk, mapped):
     mapped()
     until(lambda: desk.dock.review is not None)
     assert desk.settle().shows(HALF_HIDDEN)
+
+
+def test_what_a_finished_task_leaves_is_freed_on_the_main_thread(desk, mapped):
+    desk.open(mapped()["Trees"])
+    threads = []
+    gc.disable()
+    try:
+        QTest.mouseClick(desk.panel.measure, LEFT)
+        weakref.finalize(desk.dock._tasks._alive[0], lambda: threads.append(threading.get_ident()))
+        desk.settle().click(desk.panel.measure)
+    finally:
+        gc.enable()
+    assert threads == [threading.main_thread().ident]
