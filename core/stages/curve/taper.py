@@ -17,7 +17,11 @@ from .volume import frustums_m3
 
 # A stem's radius goes with its distance from the top, to a power that is its form.
 PARABOLOID = 0.5  # [literature] the fullest form of a whole stem
-TIP_FORM, TIP_FORM_SD = 0.9, 0.3  # [literature] in the crown, stems are nearly cones
+# The usual form of all that is above a section, which lies at this share of the tree's height.
+LEVELS = (0.15, 0.35)  # [real] a stem that is lost lower is hidden; higher, it may also fork
+USUAL_FORMS = (0.62, 0.9)  # [literature] a form factor of 0.47; in the crown, nearly a cone
+USUAL_FORM_SDS = (0.18, 0.3)  # [real] between trees
+SWELL_SHARE = 0.15  # [real] of the height: the taper below tells nothing of that above
 TIP_FORMS = (0.5, 2.0)  # [literature] from a paraboloid to beyond a neiloid
 TIP_M = 5.0  # [design] the last length of measured stem, which tells its own form
 FORM_SD = 0.25  # [tuned] how far the form changes from there to the tip
@@ -56,7 +60,8 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
 
     left_m = top_m - height_m[-1]
     cylinder_m3 = np.pi * radius_m[-1] ** 2 * left_m
-    form = _tip_form(height_m[at:], radius_m[at:], top_m) if is_whole else 0.0
+    form, form_sd = _tip_form(height_m[at:], radius_m[at:], top_m)
+    form *= is_whole
     tip_m3 = cylinder_m3 / (2 * form + 1)
     if is_whole:
         stub_m3 = np.pi * radius_m[-1] ** 2 * min(left_m, STEP_M / 2)
@@ -66,7 +71,7 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
     volume_m3 = float(measured_m3 + tip_m3)
     errors_m3 = [
         2 * volume_m3 * np.average(se_m / radius_m, weights=radius_m**2),  # the sections err alike
-        tip_m3 * 2 * TIP_FORM_SD / (2 * form + 1),
+        tip_m3 * 2 * form_sd / (2 * form + 1),
         np.pi * radius_m[-1] ** 2 * tree.height_se_m / (2 * form + 1),
         MODEL_SE * volume_m3,
     ]
@@ -79,13 +84,17 @@ def _without_sleeves(radius_m: Floats, se_m: Floats) -> Floats:
     return np.minimum(radius_m, np.minimum.accumulate(firm_m))
 
 
-def _tip_form(height_m: Floats, radius_m: Floats, top_m: float) -> float:
-    """The form of the last measured metres, drawn towards the usual one as far as it is unsure."""
-    last = (height_m > height_m[-1] - TIP_M) & (height_m < top_m)
+def _tip_form(height_m: Floats, radius_m: Floats, top_m: float) -> tuple[float, float]:
+    """The form of the last measured metres, drawn towards the usual one; and that one's spread."""
+    usual, spread = (
+        float(np.interp(height_m[-1] / top_m, LEVELS, each))
+        for each in (USUAL_FORMS, USUAL_FORM_SDS)
+    )
+    last = (height_m > max(height_m[-1] - TIP_M, SWELL_SHARE * top_m)) & (height_m < top_m)
     if last.sum() < 3:
-        return TIP_FORM
+        return usual, spread
     log_left = np.log(top_m - height_m[last])
     own = np.polyfit(log_left, np.log(radius_m[last]), 1)[0]
     variance = FORM_SD**2 + (0.05 / np.ptp(log_left)) ** 2  # radii are good to a twentieth
-    gain = TIP_FORM_SD**2 / (TIP_FORM_SD**2 + variance)
-    return float(np.clip(TIP_FORM + gain * (own - TIP_FORM), *TIP_FORMS))
+    gain = spread**2 / (spread**2 + variance)
+    return float(np.clip(usual + gain * (own - usual), *TIP_FORMS)), spread

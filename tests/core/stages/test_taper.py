@@ -5,7 +5,7 @@ import pytest
 
 from heuristics import needs
 from stemmap.core.stages.curve import taper
-from woods import Wood
+from woods import Wood, diameter_at
 
 
 def volume_error(wood, radius_m, top_m):
@@ -33,9 +33,29 @@ def test_no_single_taper_is_assumed(form):
     assert share < 0.04 and standard_errors < 2
 
 
-@needs(taper, "_tip_form", lambda *_: taper.TIP_FORM)
+@needs(taper, "_tip_form", lambda *_: (0.9, 0.3))
 def test_the_unseen_tip_takes_the_form_of_the_stem_below(seed):
     return formed(seed, 1.6, 8)[0] / 0.045
+
+
+@needs(taper, "USUAL_FORMS", (0.9, 0.9))
+def test_a_stem_that_is_hidden_above_its_foot_is_not_taken_for_a_cone(seed):
+    wood = Wood(6, seed=seed)
+    wood.stem(3, 3, 30, 20, seen=(0, 3))
+    wood.crown(3, 3, 2.5, 20, 1.5)
+    return volume_error(wood, lambda h: diameter_at(h, 30, 20) / 200, 20)[0] / 0.08
+
+
+@needs(taper, "SWELL_SHARE", 0)
+def test_the_butt_swell_is_not_carried_up_a_hidden_stem(seed):
+    def radius_m(h):
+        return 0.25 * ((30 - h) / 28.7) ** 0.6 * (1 + 0.35 * np.exp(-h / 1.5))
+
+    wood = Wood(6, seed=seed)
+    h, angle = wood.rng.uniform(0, 6, 40_000), wood.rng.uniform(0, 2 * np.pi, 40_000)
+    wood.add(3 + radius_m(h) * np.cos(angle), 3 + radius_m(h) * np.sin(angle), h)
+    wood.crown(3, 3, 5.5, 30, 2)
+    return volume_error(wood, radius_m, 30)[0] / 0.06
 
 
 @needs(taper, "_without_sleeves", lambda radius_m, _: radius_m)
