@@ -26,7 +26,7 @@ THINNEST_M, THINNEST_NOISES = 0.05, 6  # [tuned] on a thinner radius, flutes are
 JUTTING_M = 0.12  # [physics] thinner stems have no planks or deep clefts
 HULL_SE = 0.25  # [design] of what the outer hull adds to the girth
 HIGHEST_M = 6.0  # [physics] buttresses end below this
-PLAIN_CLARITY = 0.8  # [speed] so clear a circle needs no closer look
+PLAIN_CLARITY = 0.8  # [speed] so clear a circle, and the one below it, need no closer look
 MIN_DEPARTURE = 0.05  # [physics] of the radius, as a root mean square: more than furrows make
 MIN_COVER = 0.4  # [tuned] of the girth, seen
 MIN_BARE, BARE_POINTS = (
@@ -47,7 +47,7 @@ def taped(cloud: Cloud, traces: Sequence[Trace], noise_m: float, progress: Progr
     for index, trace in enumerate(progress.each(traces)):
         at, radius_m = trace.breast, trace.axes.radius_m[trace.breast]
         plain = (
-            trace.clarity[at] > PLAIN_CLARITY
+            trace.clarity[max(at - 1, 0) : at + 1].min() > PLAIN_CLARITY
             and trace.scatter_m[at] < 0.6 * MIN_DEPARTURE * radius_m
         )
         if radius_m < max(THINNEST_M, THINNEST_NOISES * noise_m) or plain:
