@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..progress import Progress
 from ..system.threads import batches, in_threads
 from .bark import roundness
 from .breaks import with_breaks
+from .cores import core_guess, core_or_ring
+from .dense_crowns import dense_crowns, stems_within
 from .duplicates import distinct_stems
 from .false_stems import (
     GIANT_M,
@@ -44,6 +47,7 @@ USUAL_NOISE_M = 0.01  # [physics] between a tripod scanner's and a handheld one'
 PILOT_SEEDS = 150  # [speed] the strongest seeds, on which the noise is measured
 HOLLOW_SCATTERS = 5  # [tuned] a shell whose radius is this many times its scatter is plainly hollow
 BATCH = 24  # [speed] stems that are fitted together
+Guess = Callable[[Trace, float], Track | None]
 
 
 def trace_stems(
@@ -57,6 +61,8 @@ def trace_stems(
     traces, flawed = _traces_from(
         cloud, terrain, seeds, settings, noise_m, [], progress.part(0.2, 1)
     )
+    known = Tracing(settings, traces, noise_m)
+    traces = [*traces, *_in_crowns(cloud, terrain, known, progress.hidden())]
     traces, shift_m = without_misregistration(cloud, traces)
     drifted_m = drift_m(cloud, terrain, progress) if len(traces) >= FEWEST_STEMS else 0.0
     return Tracing(settings, traces, noise_m, flawed, drifted_m, tilt_deg(traces), shift_m)
@@ -69,12 +75,21 @@ def trace_near(
     xy: Xy,
     progress: Progress,
 ) -> list[Trace]:
-    """Further stems, at positions where the user says that one stands."""
+    """Further stems, at positions where the user, or a crown, says that one stands."""
     seeds = seeds_around(xy, terrain.at(xy) + known.settings.breast_height_m)
     known_tracks = [trace.track() for trace in known.traces]
     return _traces_from(
         cloud, terrain, seeds, known.settings, known.noise_m, known_tracks, progress, True
     )[0]
+
+
+def _in_crowns(cloud: Cloud, terrain: Grid, known: Tracing, progress: Progress) -> list[Trace]:
+    """Further stems, for which a dense crown vouches. Unlike a user, it may be a wall's corner."""
+    if not len(crowns := dense_crowns(cloud, terrain, known.traces)):
+        return []
+    found = stems_within(crowns, trace_near(cloud, terrain, known, crowns, progress))
+    reasons = flaws(cloud, terrain, [*found, *known.traces], known.noise_m) if found else []
+    return [trace for trace, why in zip(found, reasons, strict=False) if not why]
 
 
 def _traces_from(
@@ -106,17 +121,17 @@ def _traces_from(
     tracks = distinct_stems(tracks, known_tracks, terrain, settings.breast_height_m, vouched)
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
-    guesses = {at: track for at, own in enumerate(traces) if (track := thinner_guess(own, noise_m))}
-    for at, thin in zip(
-        guesses, shaped([*guesses.values()], progress.part(0.9, 0.97)), strict=True
-    ):
-        traces[at] = likelier(traces[at], thin)
+    def refit(guess: Guess, better: Callable[[Trace, Trace], Trace], share: Progress) -> None:
+        guesses = {at: track for at, own in enumerate(traces) if (track := guess(own, noise_m))}
+        for at, other in zip(guesses, shaped([*guesses.values()], share), strict=True):
+            traces[at] = better(traces[at], other)
+
+    refit(thinner_guess, likelier, progress.part(0.9, 0.97))
+    refit(partial(core_guess, cloud), core_or_ring, progress.hidden())
     for at in np.flatnonzero([*map(is_too_slender, traces)]):
         thicker = shaped(thicker_guesses(traces[at], noise_m), progress.hidden())
         traces[at] = with_most_bark(traces[at], thicker)
-    for at, own in enumerate(traces):
-        if bole := bole_carried_down(own, noise_m):
-            traces[at] = with_most_bark(own, shaped([bole], progress.hidden()))
+    refit(bole_carried_down, lambda own, bole: with_most_bark(own, [bole]), progress.hidden())
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_plain_foliage(t)]
     traces = [*compress(traces, wood)]

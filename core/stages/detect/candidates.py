@@ -5,11 +5,14 @@ from __future__ import annotations
 from itertools import compress
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+from ...geometry.arrays import Points
 from ...geometry.nearest import match_nearest
 from ...geometry.plane import as_complex
 from ...model.stems import SNAP_M, Stems, are_beside
 from ...options import BREAST_HEIGHT, MIN_DBH, Settings
+from ...tracing.dense_crowns import dense_crowns
 from ...trees.hidden_trees import APART_M
 from ..scene import Scene
 from .auto import THIN, reasons_left_out
@@ -25,10 +28,11 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
     left_out += [
         (f.trace, f.reason) for f in scene.traced.flawed if f.trace.dbh_cm >= settings[MIN_DBH]
     ]
-    tops = scene.whole_trees.hidden_tops if scene.whole_trees else np.empty((0, 3))
+    tops = _hidden_tops(scene)
     for trace, _ in left_out:  # its own crown
-        tops = tops[np.abs(trace.centre_at(tops[:, 2]) - as_complex(tops)) > APART_M]
-    ground_z_m = scene.terrain.at(tops)
+        z_m = np.nan_to_num(tops[:, 2], nan=trace.axes.z_m[-1])
+        tops = tops[np.abs(trace.centre_at(z_m) - as_complex(tops)) > APART_M]
+    ground_z_m = scene.terrain.at(tops[:, :2])
     feet = np.column_stack([tops[:, :2], ground_z_m + settings[BREAST_HEIGHT]])
     xyz = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), feet])
     values = {
@@ -39,6 +43,14 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
         "rough_height_m": np.append(np.full(len(left_out), np.nan), tops[:, 2] - ground_z_m),
     }
     return Stems(np.zeros(len(xyz), np.int64), xyz, values).select(north_to_south(xyz))
+
+
+def _hidden_tops(scene: Scene) -> Points:
+    """Of the crowns that have no traced stem. Z is NaN where a crown's top is not its own."""
+    tops = scene.whole_trees.hidden_tops if scene.whole_trees else np.empty((0, 3))
+    crowns = dense_crowns(scene.cloud, scene.terrain, scene.traced.traces)
+    crowns = crowns[cKDTree(tops[:, :2]).query(crowns)[0] > APART_M]
+    return np.vstack([tops, np.column_stack([crowns, np.full(len(crowns), np.nan)])])
 
 
 def not_taken(others: Stems, traced: Scene, given: Stems, settings: Settings) -> Stems:
