@@ -19,6 +19,7 @@ HIDDEN_EVIDENCE = 0.3  # [tuned] more, for each metre that it starts above breas
 LEAN_EVIDENCE = 3  # [tuned] and more again for each unit of slope, since limbs lean
 TRUNK_SECTIONS = 1.2  # [tuned] of perfectly clear, round bark up to breast height
 LIMB_SHARE = 0.75  # [physics] of its trunk's radius: the halves of an even fork have 0.71
+RISES_M = np.array([[0], [STEP_M / 2]])  # [design] a section's middle and its upper end
 DRIFT = 0.06  # [tuned] how far a stem strays from its course, per metre that it is not seen
 MAX_CONTINUATION_M = 6.0  # [tuned] across which a track may be another's upper part
 FOOT_M = 3  # [tuned] the part of a track that must be mostly its own
@@ -47,7 +48,7 @@ def distinct_stems(
         boxes[index] = _box(track, track.ground_z_m(terrain))
     grounds_z_m = np.array([track.ground_z_m(terrain) for track in tracks])
     is_limb, bears_limbs = _limbs_and_trunks(tracks, grounds_z_m + breast_height_m)
-    comes_last = is_limb | _spans_a_pair(tracks, grounds_z_m + breast_height_m)
+    comes_last = is_limb | _spans_a_pair(tracks, grounds_z_m + breast_height_m, is_limb)
     for at in sorted(range(len(tracks)), key=lambda at: (comes_last[at], -tracks[at].merit)):
         track, ground_z_m = tracks[at], float(grounds_z_m[at])
         box = _box(track, ground_z_m)
@@ -64,7 +65,7 @@ def distinct_stems(
     return kept[len(known) :]
 
 
-def _spans_a_pair(tracks: Sequence[Track], breasts_z_m: Floats) -> Mask:
+def _spans_a_pair(tracks: Sequence[Track], breasts_z_m: Floats, is_limb: Mask) -> Mask:
     """Which circles run through two thin stems, each of which is nearly as plain on its own."""
     spans = np.zeros(len(tracks), bool)
     if not tracks:
@@ -74,7 +75,7 @@ def _spans_a_pair(tracks: Sequence[Track], breasts_z_m: Floats) -> Mask:
     merit = np.array([track.merit for track in tracks])
     around = cKDTree(as_rows(xy)).query_ball_point(as_rows(xy), (1 + PAIR_RADIUS) * radius_m)
     for at, near in enumerate(map(np.array, around)):
-        near = near[radius_m[near] < PAIR_RADIUS * radius_m[at]]
+        near = near[(radius_m[near] < PAIR_RADIUS * radius_m[at]) & ~is_limb[near]]
         near = near[merit[near] > PAIR_MERIT * merit[at]]
         apart_m = np.abs(xy[near, None] - xy[near])
         spans[at] = (apart_m > radius_m[near, None] + radius_m[near]).any()
@@ -95,7 +96,9 @@ def _limbs_and_trunks(tracks: Sequence[Track], breasts_z_m: Floats) -> tuple[Mas
     rows, trunks = np.array([*sections]), Axes.joined([*sections.values()])
     for at, (track, z_m) in enumerate(zip(tracks, breasts_z_m, strict=True)):
         if track.axes.z_m[0] > z_m - STEP_M / 2:
-            below = np.abs(track.centre_at(trunks.z_m) - trunks.xy) < 1.1 * trunks.radius_m
+            # A steep limb, carried down, may have crossed its trunk by the trunk's last section.
+            apart = track.centre_at(trunks.z_m + RISES_M) - trunks.xy - trunks.slope * RISES_M
+            below = np.abs(apart).min(axis=0) < 1.1 * trunks.radius_m
             below &= np.median(track.axes.radius_m[:FOOT_SECTIONS]) < LIMB_SHARE * trunks.radius_m
             is_limb[at] = below.any()
             if track.evidence_m > MIN_EVIDENCE_M:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..geometry.arrays import ComplexXy
 from ..model.cloud import Cloud
 from .bark import SHELL_SIGMAS
 from .slabs import cut_slabs
-from .trace import Trace
+from .trace import ONE_SCAN_DEG, Trace
 
 PLAIN_CLARITY = 0.75  # [speed] no circle fits a corner so well
-PLUMB_SLOPE = 0.05  # [physics] walls stand plumb
+PLUMB_SLOPE = 0.05  # [physics] walls stand plumb, though a circle may slide along one
 LINES, POINTS = 96, 4000  # [speed] that are tried, and that they are tried on
 SHORTEST_M, PIECE_M = 0.6, 0.1  # [physics] no stem has so wide a flat face; [design] its pieces
 TALL_M, LAYERS = 2.0, 5  # [design] of the piece that is looked at
@@ -22,14 +24,18 @@ FLAT_SHARE = 0.7  # [physics] of the bark: a tree that stands against a wall has
 def is_wall(cloud: Cloud, trace: Trace, noise_m: float) -> bool:
     """Whether most of its bark, half way up, lies on wide and thin upright planes."""
     seen = np.flatnonzero(trace.seen)
-    if np.median(trace.clarity[seen]) > PLAIN_CLARITY or abs(trace.top_slope) > PLUMB_SLOPE:
+    may_slide = np.median(trace.arc_deg[seen]) < ONE_SCAN_DEG
+    is_leaning = abs(trace.top_slope) > PLUMB_SLOPE and not may_slide
+    if np.median(trace.clarity[seen]) > PLAIN_CLARITY or is_leaning:
         return False
     at = seen[len(seen) // 2]
     axes, tolerance_m = trace.axes.select(slice(at, at + 1)), 3 * noise_m
     radius_m = axes.radius_m[0]
-    slabs = cut_slabs(cloud, axes, TALL_M / 2, axes.radius_m + 1.5 * SHORTEST_M, POINTS)
+    upright = replace(axes, slope=np.zeros(1, complex))
+    slabs = cut_slabs(cloud, upright, TALL_M / 2, axes.radius_m + 1.5 * SHORTEST_M, POINTS)
     offset, rise_m = (values[slabs.hits > 0] for values in (slabs.offset, slabs.rise_m))
-    is_bark = np.abs(np.abs(offset) - radius_m) < SHELL_SIGMAS * trace.scatter_m[at]
+    out_m = np.abs(offset - trace.centre_at(axes.z_m + rise_m) + axes.xy)
+    is_bark = np.abs(out_m - radius_m) < SHELL_SIGMAS * trace.scatter_m[at]
     if not is_bark.any():
         return False
     rng = np.random.default_rng(0)

@@ -9,7 +9,7 @@ from heuristics import needs, unless
 from stemmap.core.model.grid import Grid
 from stemmap.core.stages.detect import auto as detect
 from stemmap.core.stages.diameter import doubts
-from stemmap.core.tracing import duplicates, flaws, tracer
+from stemmap.core.tracing import duplicates, flaws, stem_model, tracer
 from stemmap.core.tracing.slabs import Axes
 from stemmap.core.tracing.track import Track
 from woods import Wood, butt_swell
@@ -127,3 +127,44 @@ def test_a_blurred_stem_with_nothing_above_it_is_only_a_candidate(seed):
 
 def test_the_same_stem_under_a_crown_of_its_own_is_a_tree():
     assert short_stem_in_thick_noise(0, 7).at((4, 4))["height_m"] == pytest.approx(7, abs=0.6)
+
+
+def trunk_with_two_limbs(top_m, fork_m, slope):
+    """The radii of the tracks that are kept, of a short trunk and limbs that cross its axis."""
+    trunk = upright_track(4, 0.19, 0.95)
+    trunk = replace(
+        trunk, axes=replace(trunk.axes, z_m=trunk.axes.z_m + 0.2), facing=0 * trunk.facing
+    )
+    tracks = [trunk.select(trunk.axes.z_m < top_m)]
+    for way in (slope, -slope):
+        limb = upright_track(4, 0.09, 0.95)
+        z_m = limb.axes.z_m + 1.6
+        axes = Axes(
+            limb.axes.xy + way * (z_m - fork_m), z_m, way + limb.axes.slope, limb.axes.radius_m
+        )
+        tracks.append(replace(limb, axes=axes))
+    return [
+        own.axes.radius_m[0] for own in duplicates.distinct_stems(tracks, [], LEVEL, 1.3, False)
+    ]
+
+
+@needs(duplicates, "RISES_M", np.zeros((1, 1)))
+def test_limbs_that_cross_just_above_a_trunks_last_section_are_its_own(_):
+    return unless(trunk_with_two_limbs(1.2, 1.5, 0.48) == [0.19])
+
+
+def test_two_limbs_that_are_carried_down_are_no_pair_of_stems():
+    assert trunk_with_two_limbs(1.7, 1.7, 0.45) == [0.19]
+
+
+def test_a_circle_that_slides_along_a_wall_is_flat():
+    wood = Wood(8, noise=0.005)
+    wood.conifer(1.5, 1.5, 20, 16)
+    wood.wall((2, 4.045), (7, 4.045), 6, 400)
+    tracing, track = wood.tracing(), upright_track(4, 0.05, 0.5)
+    axes = replace(
+        track.axes, xy=track.axes.xy + 0.2 * track.axes.z_m, slope=track.axes.slope + 0.2
+    )
+    cloud, tracks = wood.cloud(), [replace(track, axes=axes, scatter_m=np.full(12, 0.006))]
+    (trace,) = stem_model.fit_stems(cloud, LEVEL, tracks, tracing.settings, 0.005)
+    assert abs(trace.top_slope) > 0.1 and flaws.flaws(cloud, LEVEL, [trace], 0.005) == [flaws.WALL]
