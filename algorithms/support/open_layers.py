@@ -90,7 +90,8 @@ class _Errands(QObject):
     def run(self, work: Callable[[], None], outcome: Future[None]) -> None:
         if outcome.set_running_or_notify_cancel():
             try:
-                outcome.set_result(work())
+                work()
+                outcome.set_result(None)
             except BaseException as fault:
                 outcome.set_exception(fault)
 

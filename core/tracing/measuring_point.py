@@ -12,7 +12,7 @@ STEEPEST_TAPER = 0.04  # [physics] of the diameter for each metre, on a regular 
 BUTT_EXCESS = 0.15  # [physics] over that taper: more than a usual butt swell has at breast height
 BUTT_EXCESS_CM = 2.5  # [physics] and more than a thin stem is measured to
 BUMP, BUMP_CM = 0.04, 1.2  # [physics] over the sections just below: more than bark varies
-ROUGHER, ROUGH_BUMP = 1.2, 0.75  # [real] a section that scatters so much more needs less of that
+SHOULDER, SHOULDER_CM = 0.02, 0.6  # [real] over both sides, on a stem that then narrows
 REGULAR_EXCESS = 0.04  # [physics] from here on, the stem is regular again
 HIGHEST_M = 8.0  # [physics] as far as a ladder reaches
 REACH_M, THICK_CM = 3.5, 40  # [physics] a round stem thinner than this is regular by that height
@@ -27,18 +27,9 @@ def measuring_level(trace: Trace) -> int:
     waist = min(below, key=lambda level: diameter_cm[level], default=at)
     bump_cm = max(BUMP * diameter_cm[at], BUMP_CM)
     is_swollen = measured[at] and diameter_cm[at] > diameter_cm[waist] + bump_cm
-    # A short swelling fills only a part of its section, which no cylinder then fits.
-    beside = [max(at - 1, 0), at + 1]
-    is_rough = trace.scatter_m[at] > ROUGHER * trace.scatter_m[beside].max()
-    is_ring = (
-        trace.seen[at]
-        and (is_rough or not measured[at])
-        and measured[beside].all()
-        and diameter_cm[at] > diameter_cm[beside].mean() + bump_cm * (ROUGH_BUMP if is_rough else 1)
-    )
     is_buttressed = at in trace.irregular or not measured[at]
     is_flared = _excess(trace, at) > max(BUTT_EXCESS, BUTT_EXCESS_CM / diameter_cm[at])
-    if not (is_swollen or is_ring or is_flared or at in trace.irregular):
+    if not (is_swollen or _is_ring(trace, bump_cm) or is_flared or at in trace.irregular):
         return at
     highest_m = HIGHEST_M if trace.irregular or diameter_cm[at] > THICK_CM else REACH_M
     for level in range(at + 1, int(np.sum(trace.height_m < highest_m))):
@@ -50,6 +41,22 @@ def measuring_level(trace: Trace) -> int:
         if is_clear and abs(_excess(trace, level)) < REGULAR_EXCESS:
             return level
     return waist if is_swollen else at
+
+
+def _is_ring(trace: Trace, bump_cm: float) -> bool:
+    """Whether it stands out from the sections on both sides, as it may on the butt's own swell.
+
+    A short swelling fills only a part of its section, which no cylinder then fits.
+    """
+    at, dbh_cm = trace.breast, trace.dbh_cm
+    beside = [max(at - 1, 0), at + 1]
+    if not (trace.seen[at] and trace.measured[beside].all()):
+        return False
+    over_cm = dbh_cm - trace.diameter_cm[beside].mean()
+    is_shoulder = (
+        over_cm > max(SHOULDER * dbh_cm, SHOULDER_CM) and _excess(trace, at) > bump_cm / dbh_cm
+    )
+    return bool(is_shoulder or (over_cm > bump_cm and not trace.measured[at]))
 
 
 def _has_forked(trace: Trace, level: int, waist: int) -> bool:

@@ -165,6 +165,16 @@ def test_a_swelling_at_breast_height_is_passed_over(seed):
     return swollen(seed, 0.6)
 
 
+@needs(measuring_point, "SHOULDER", 9)
+def test_a_swelling_on_the_butt_swell_is_passed_over(seed):
+    def shape(angle, h):
+        return butt_swell(angle, h) + 0.2 * np.exp(-(((h - 1.2) / 0.3) ** 2))
+
+    wood = Wood(4, noise=0.015, seed=seed)
+    wood.stem(2, 2, 36, 20, shape=shape)
+    return abs(wood.mapped().at((2, 2))["d_pom_cm"] - diameter_at(2, 36, 20)) / 2
+
+
 @needs(measuring_point, "_has_forked", lambda *_: False)
 def test_a_stem_that_swells_into_a_fork_is_measured_at_its_waist(seed):
     wood = Wood(4, seed=seed)
@@ -232,7 +242,7 @@ def test_a_cone_with_clear_bark_does_not_vanish(seed):
     return unless(len(wood.mapped().map.tracing.flawed) == 1)
 
 
-@needs(measuring_point, "ROUGHER", 9)
+@needs(measuring_point, "SHOULDER", 9)
 def test_a_short_swelling_is_passed_over_in_a_handheld_scan_too(seed):
     return swollen(seed, 0.12, 0.016, 0.4)
 
