@@ -36,6 +36,7 @@ WITHIN = 0.8  # [physics] and nearer than this, two circles lie in one trunk
 BESIDE = 1.2  # [tuned] and nearer than this, a limb that is carried down borrows its trunk's bark
 ROUND_DEG, ROUND_GAP_M = 300, 0.2  # [physics] what sees all round a trunk sees a stem this near it
 LIMB_SHARE = 0.6  # [physics] of the trunk's diameter: a thicker branch makes a fork
+TWIN_CLARITY = 0.75  # [design] so clear from breast height up, a branch of a low fork is a stem
 LIMB_M = 0.4  # [physics] a branch that meets its trunk above this has no foot of its own
 
 
@@ -89,13 +90,14 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
         is_thin and (apart_m < OVERLAP * both_m).any()
     )
     is_borrowed = (apart_m < BESIDE * both_m).any() and _foot_bark(trace) < _foot_bark(other) / 2
+    is_twin = not is_thin and trace.clarity[trace.breast :][:2].min() > TWIN_CLARITY
     foot = slice(trace.breast + 1)
     is_footless = (
         not trace.seen[foot].any()
         and other.arc_deg[foot].min() > ROUND_DEG
         and (apart_m < both_m + ROUND_GAP_M).any()
     )
-    return bool(is_within or is_borrowed or is_footless)
+    return bool(is_within or (is_borrowed and not is_twin) or is_footless)
 
 
 def _is_same(trace: Trace, other: Trace) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Points
+from ..geometry.arrays import Floats, Points
 from ..geometry.plane import as_complex
 from ..model.fields import OTHER, SNAG, TREE
 from ..tracing.trace import ONE_SCAN_DEG, Trace
@@ -21,6 +21,7 @@ FEWEST_VOXELS = 6  # [tuned] of that
 STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has lost its top
 TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is all around
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
+TUBE_SHARE = 0.85  # [physics] of its diameter: no bole narrows so within a metre, above a cylinder
 WRITHE_M, FEWEST_SECTIONS = 0.015, 8  # [real] bends between sections: firs under 0.01, steam 0.1
 DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
 WISP_M, WISP_CLOSED = 0.03, 0.4  # [real] the noisiest mobile scan; a share of the sections
@@ -82,9 +83,18 @@ def _is_wisp(trace: Trace) -> bool:
 
 def is_machined(trace: Trace) -> bool:
     """Straight, evenly tapered, and with no swell at its foot: a post, a pipe or a corner."""
-    z_m, seen = trace.axes.z_m, trace.seen
-    if seen.sum() < 4 or not seen[0]:
+    if trace.seen.sum() < 4 or not trace.seen[0]:
         return False
-    columns = np.column_stack([trace.xyz[:, :2], trace.axes.radius_m])[seen]
-    slope, start = np.polyfit(z_m[seen], columns, 1)
-    return bool((columns - start - np.outer(z_m[seen], slope)).std(axis=0).max() < POLE_WOBBLE_M)
+    columns = np.column_stack([trace.xyz[:, :2], trace.axes.radius_m])[trace.seen]
+    z_m, radius_m = trace.axes.z_m[trace.seen], columns[:, 2]
+    # A lamp post stands in a wider tube, which ends somewhere within one section.
+    ratios = radius_m[2:] / radius_m[:-2]
+    end = int(ratios.argmin()) + 1
+    is_tube = end > 1 and ratios.min() < TUBE_SHARE and np.ptp(radius_m[:end]) < 2 * POLE_WOBBLE_M
+    above = slice(end + 1 if is_tube and len(z_m) > end + 4 else 0, None)
+    return _are_straight(z_m, columns[:, :2]) and _are_straight(z_m[above], columns[above])
+
+
+def _are_straight(z_m: Floats, columns: Floats) -> bool:
+    slope, start = np.polyfit(z_m, columns, 1)
+    return bool((columns - start - np.outer(z_m, slope)).std(axis=0).max() < POLE_WOBBLE_M)

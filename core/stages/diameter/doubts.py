@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.doubts import Doubt, holding
-from ...tracing.bark import most_scatter_m
 from ...tracing.false_stems import SAPLING_M
 from ...tracing.strips import is_too_slender
 from ...tracing.trace import ALL_ROUND_DEG, Trace
 from ...tracing.track import STEP_M
 from ...trees.crowns import is_diffuse
+from .sleeves import is_wrapped
 
 
 class Limits(NamedTuple):
@@ -29,11 +29,6 @@ SEEN_M = Limits(3.0, 2.5)  # [tuned] shorter stems are mostly leafy saplings
 SE_CM = Limits(1.2, 2.4)  # [statistics] most lie well under it, so 95 % of the good are within 2 cm
 SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on a thick stem
 NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak for breast height
-WRAP_STEP, WRAP_CLARITY = 0.72, 0.62  # [tuned] so faint a shell, on a stem this much thinner
-WRAP_THICKNESS = 0.95  # [design] of the most scatter that the fit allows to bark
-WRAP_SECTIONS = 4  # [real] of such a shell: the crotch of a fork is as rough, but shorter
-SLEEVE_SHARE = 0.8  # [real] of the DBH: a stem that has lost more is in its crown, and may fork
-LEAF_M = 0.03  # [physics] a climber's leaves stand further off the bark
 HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
 FORK_SHARE, FORK_CLARITY = 0.7, 0.75  # [physics] an even fork; [tuned] it spoils a fainter section
 OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
@@ -78,7 +73,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (pom != at, Doubt(swollen)),
         (_forks(trace), Doubt("forks at breast height", not is_whole_ring)),
         (
-            _is_wrapped(trace, setting.noise_m),
+            is_wrapped(trace, setting.noise_m),
             Doubt("wrapped in ivy or the like, so the DBH is too large", True),
         ),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
@@ -103,33 +98,3 @@ def _forks(trace: Trace) -> bool:
 def _is_blurred_sapling(trace: Trace) -> bool:
     is_solid = trace.dbh_cm / 200 < HOLLOW_SCATTERS * trace.foot_scatter_m
     return bool(is_solid and trace.height_m[-1] < SAPLING_M)
-
-
-def _is_wrapped(trace: Trace, noise_m: float) -> bool:
-    """Whether a shell ends on a thinner stem within it.
-
-    The shell is faint and ends at once. Or, as noise hides that, it is thicker than bark all round,
-    for metres.
-    """
-    rows = np.flatnonzero(trace.seen & (trace.height_m > trace.height_m[trace.breast] - STEP_M))
-    axes, clarity = trace.axes.select(rows), trace.clarity[rows]
-    thickness = trace.scatter_m[rows] / most_scatter_m(axes.radius_m, noise_m)
-
-    def ends(length: int) -> list[int]:
-        """The sections over which, within so many more, the stem is far thinner."""
-        outer_m, inner_m = axes.radius_m[:-length], axes.radius_m[length:]
-        is_within = np.abs(axes.xy[length:] - axes.xy[:-length]) < outer_m
-        is_step = is_within & (inner_m < np.minimum(WRAP_STEP * outer_m, outer_m - LEAF_M))
-        return np.flatnonzero(is_step[:-1]).tolist()
-
-    return any(
-        clarity[: end + 1].mean() < min(WRAP_CLARITY, clarity[end + 2 : end + 6].mean())
-        for end in ends(2)
-        if end
-    ) or any(
-        np.median(thickness[: end + 1]) > WRAP_THICKNESS
-        and np.median(trace.arc_deg[rows[: end + 1]]) > ALL_ROUND_DEG
-        and axes.radius_m[end] > SLEEVE_SHARE * axes.radius_m[0]
-        for end in ends(4)
-        if end >= WRAP_SECTIONS
-    )

@@ -13,7 +13,7 @@ from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.stages.detect import auto as detect
-from stemmap.core.stages.diameter import doubts
+from stemmap.core.stages.diameter import doubts, sleeves
 from stemmap.core.tracing import (
     blurred_wall,
     duplicates,
@@ -25,6 +25,7 @@ from stemmap.core.tracing import (
     tracer,
 )
 from stemmap.core.tracing.track import Track
+from stemmap.core.trees import crowns
 from woods import Wood, butt_swell, diameter_at
 
 
@@ -184,7 +185,7 @@ def test_a_stem_that_swells_into_a_fork_is_measured_at_its_waist(seed):
     return abs(tree["d_pom_cm"] - 30) / 1.5
 
 
-@needs(doubts, "_is_wrapped", lambda *_: False)
+@needs(doubts, "is_wrapped", lambda *_: False)
 def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
     wood = Wood(6, noise=0.004, seed=seed)
     wood.conifer(1, 1, 20, 16)
@@ -198,12 +199,31 @@ def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
     return unless(abs(tree["dbh_cm"] - 24) < 2 or tree["quality"] == "poor")
 
 
-@needs(doubts, "WRAP_THICKNESS", 9)
+def thinner_above_five_metres(seed, aside_m):
+    wood = Wood(6, noise=0.003, seed=seed)
+    wood.conifer(1, 1, 20, 16)
+    wood.stem(4 + aside_m, 4, 45, 22, seen=(5, 14))
+    wood.noise = 0.012
+    wood.stem(4, 4, 52, 22, seen=(0, 5))
+    return wood.mapped().at((4, 4))["note"] or ""
+
+
+@needs(sleeves, "_is_close_sleeve", lambda _: False)
+def test_ivy_that_lies_close_on_a_thick_stem_is_told(seed):
+    return unless("ivy" in thinner_above_five_metres(seed, 0))
+
+
+@needs(sleeves, "OFF_CENTRE", 9)
+def test_a_rough_trunk_that_goes_on_from_one_side_is_not_in_ivy(seed):
+    return unless("ivy" not in thinner_above_five_metres(seed, 0.03))
+
+
+@needs(sleeves, "WRAP_THICKNESS", 9)
 def test_ivy_is_told_in_a_handheld_scan_too(seed):
     wood = Wood(6, noise=0.015, seed=seed)
     for x in (1, 3, 5):
         wood.conifer(x, 1, 20, 16)
-    wood.stem(4, 4, 24, 18, seen=(5.05, 12))
+    wood.stem(4.04, 4, 24, 18, seen=(5.05, 12))  # the ivy is deeper on one side
     wood.noise = 0.028
     wood.stem(4, 4, 40, 90, seen=(0, 5))
     return unless(wood.mapped().at((4, 4))["quality"] == "poor")
@@ -225,12 +245,12 @@ def test_ivy_that_thins_out_upwards_is_told():
     assert rough_stem_that_narrows(0, 40, (1, 1, 1, 0.62, 0.55))
 
 
-@needs(doubts, "SLEEVE_SHARE", 0)
+@needs(sleeves, "SLEEVE_SHARE", 0)
 def test_a_rough_stem_that_forks_high_up_has_no_ivy(seed):
     return unless(not rough_stem_that_narrows(seed, 40, (1, 0.9, 0.8, 0.72, 0.45)))
 
 
-@needs(doubts, "LEAF_M", 0)
+@needs(sleeves, "LEAF_M", 0)
 def test_a_thin_stem_that_loses_a_few_centimetres_has_no_ivy(seed):
     return unless(not rough_stem_that_narrows(seed, 14, (1, 1, 1, 0.62, 0.62)))
 
@@ -394,3 +414,13 @@ def test_twigs_above_one_another_are_no_planks(seed):
     xyz = np.vstack([tube(3, 3, 0.18, 6, arc_deg=180, step_m=0.012), *twigs])
     cloud = Shapes.of(np.abs(xyz + rng.normal(0, 0.006, xyz.shape))).cloud
     return abs(pipeline.map_cloud(cloud, Settings(), Progress()).stems.column("dbh_cm")[0] - 36) / 2
+
+
+@needs(crowns, "TUBE_SHARE", 0)
+def test_a_lamp_post_in_a_wider_tube_is_no_tree(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(1.5, 1.5, 20, 16)
+    wood.limb((5, 5, 0), (5, 5, 1.7), 13)
+    wood.limb((5, 5, 1.7), (5, 5, 8), 9, 7)
+    wood.limb((5, 5, 8), (6.5, 5, 8.3), 6)
+    return unless(wood.mapped().at((5, 5))["status"] == "other")

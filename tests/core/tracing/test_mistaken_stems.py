@@ -99,6 +99,17 @@ def test_circles_that_overlap_far_are_one_trunk_and_those_that_touch_are_two(apa
     assert found == [None, expected]
 
 
+@needs(flaws, "TWIN_CLARITY", 9)
+def test_a_stem_that_forks_off_just_below_breast_height_is_a_tree_of_its_own(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(3, 3, 30, 16)
+    (trunk,) = wood.tracing().traces
+    aside_m = 0.27 + 0.05 * np.minimum(trunk.height_m, 4)
+    axes = replace(trunk.axes, xy=trunk.axes.xy + aside_m, radius_m=0.8 * trunk.axes.radius_m)
+    twin = replace(trunk, axes=axes, clarity=np.where(trunk.height_m < 1, -0.2, trunk.clarity))
+    return unless(flaws.flaws(wood.cloud(), LEVEL, [trunk, twin], 0.002) == [None, None])
+
+
 @needs(flaws, "ALL_ROUND_DEG", 999)
 def test_a_limb_hangs_in_the_air_where_stems_are_seen_all_round_though_the_ground_is_not(seed):
     wood = Wood(8, seed=seed)
