@@ -75,6 +75,10 @@ def _is_hollow_of(trace: Trace, other: Trace) -> bool:
 
 def _is_part_of(trace: Trace, other: Trace) -> bool:
     """Whether it runs into a thicker stem, above the ground but with no bark of its own below."""
+    if _lends_its_foot(trace, other):
+        return False
+    if _lends_its_foot(other, trace):
+        return True
     if _is_same(trace, other):  # fits that started apart have settled on one trunk
         return (trace.seen.sum(), trace.dbh_cm) < (other.seen.sum(), other.dbh_cm)
     if trace.dbh_cm > other.dbh_cm or not other.seen[: other.breast + 2].any():
@@ -98,6 +102,15 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
         and (apart_m < both_m + ROUND_GAP_M).any()
     )
     return bool(is_within or (is_borrowed and not is_twin) or is_footless)
+
+
+def _lends_its_foot(trace: Trace, other: Trace) -> bool:
+    """Whether the other, about as thick, was carried down into it and has no bark below."""
+    if not trace.is_plain_at_breast or other.seen[: other.breast].any():
+        return False
+    apart_m = abs(trace.axes.xy[trace.breast] - other.axes.xy[other.breast])
+    is_within = apart_m < WITHIN * (trace.dbh_cm + other.dbh_cm) / 200
+    return bool(is_within and trace.dbh_cm > LIMB_SHARE * other.dbh_cm)
 
 
 def _is_same(trace: Trace, other: Trace) -> bool:

@@ -27,7 +27,7 @@ from .false_stems import (
     likelier,
     thinner_guess,
 )
-from .flaws import RIDGE, are_ridges, flaws
+from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
 from .leaps import without_leap
 from .misregistration import without_misregistration
 from .ransac import NOISIEST_M, first_cylinders
@@ -89,7 +89,7 @@ def _in_crowns(cloud: Cloud, terrain: Grid, known: Tracing, progress: Progress) 
         return []
     found = stems_within(crowns, trace_near(cloud, terrain, known, crowns, progress))
     reasons = flaws(cloud, terrain, [*found, *known.traces], known.noise_m) if found else []
-    return [trace for trace, why in zip(found, reasons, strict=False) if not why]
+    return [trace for trace, why in zip(found, reasons, strict=False) if why in (None, IN_THE_AIR)]
 
 
 def _traces_from(

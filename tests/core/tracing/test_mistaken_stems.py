@@ -110,6 +110,16 @@ def test_a_stem_that_forks_off_just_below_breast_height_is_a_tree_of_its_own(see
     return unless(flaws.flaws(wood.cloud(), LEVEL, [trunk, twin], 0.002) == [None, None])
 
 
+@needs(flaws, "_lends_its_foot", lambda *_: False)
+def test_a_stem_does_not_yield_to_a_thicker_limb_that_is_carried_down_into_it(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(3, 3, 15, 8)
+    (stem,) = wood.tracing().traces
+    axes = replace(stem.axes, xy=stem.axes.xy + 0.05, radius_m=1.1 * stem.axes.radius_m)
+    limb = replace(stem, axes=axes, seen=stem.height_m > 1)
+    return unless(flaws.flaws(wood.cloud(), LEVEL, [stem, limb], 0.002) == [None, flaws.PART])
+
+
 @needs(flaws, "ALL_ROUND_DEG", 999)
 def test_a_limb_hangs_in_the_air_where_stems_are_seen_all_round_though_the_ground_is_not(seed):
     wood = Wood(8, seed=seed)
