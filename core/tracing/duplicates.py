@@ -99,7 +99,9 @@ def _limbs_and_trunks(tracks: Sequence[Track], breasts_z_m: Floats) -> tuple[Mas
             # A steep limb, carried down, may have crossed its trunk by the trunk's last section.
             apart = track.centre_at(trunks.z_m + RISES_M) - trunks.xy - trunks.slope * RISES_M
             below = np.abs(apart).min(axis=0) < 1.1 * trunks.radius_m
-            below &= np.median(track.axes.radius_m[:FOOT_SECTIONS]) < LIMB_SHARE * trunks.radius_m
+            # One that was seen at breast height is judged there: it may be the trunk itself.
+            foot = slice(1 if track.axes.z_m[0] < z_m else FOOT_SECTIONS)
+            below &= np.median(track.axes.radius_m[foot]) < LIMB_SHARE * trunks.radius_m
             is_limb[at] = below.any()
             if track.evidence_m > MIN_EVIDENCE_M:
                 bears_limbs[rows[below & (trunks.z_m > z_m - STEP_M)]] = True

@@ -189,3 +189,13 @@ def test_a_circle_that_slides_along_a_wall_is_flat():
     cloud, tracks = wood.cloud(), [replace(track, axes=axes, scatter_m=np.full(12, 0.006))]
     (trace,) = stem_model.fit_stems(cloud, LEVEL, tracks, tracing.settings, 0.005)
     assert abs(trace.top_slope) > 0.1 and flaws.flaws(cloud, LEVEL, [trace], 0.005) == [flaws.WALL]
+
+
+def test_a_stem_is_no_limb_of_a_second_look_at_its_own_fork():
+    def track(first_m, diameters_cm, clarity):
+        own = upright_track(4, 0.1, clarity).select(slice(len(diameters_cm)))
+        z_m, radius_m = own.axes.z_m - 0.3 + first_m, np.array(diameters_cm) / 200
+        return replace(own, axes=replace(own.axes, z_m=z_m, radius_m=radius_m))
+
+    stem, fork = track(1.1, [18, 15, 14, 14, 14, 13], 0.9), track(0.7, [19, 21, 10, 9], 0.8)
+    assert duplicates.distinct_stems([stem, fork], [], LEVEL, 1.3, False) == [stem]
