@@ -18,6 +18,7 @@ from .ordered_sample import OrderedSample
 VOXEL_M = 0.016
 COLUMN_M = 16 * VOXEL_M
 COLUMN_BITS = 14
+FINE_BITS = 4  # of a key, that differ within a cube as high as a column is wide
 LEVEL_BITS = 16
 
 

@@ -11,11 +11,10 @@ from scipy.spatial import cKDTree
 from ..geometry.arrays import Xy
 from ..geometry.plane import as_complex, as_rows
 from ..geometry.runs import run_ends
-from ..model.cloud import COLUMN_M, Cloud
+from ..model.cloud import COLUMN_M, FINE_BITS, Cloud
 from ..model.grid import Grid
 from .trace import Trace
 
-FINE_BITS = 4  # [design] 16 of the cloud's voxels make a cube as high as a column is wide
 LOWEST_M, LEVEL_M, LEVELS = 1.5, 0.5, 10  # [physics] from above the shrubs to above the saplings
 CROWN_CELLS, AROUND_CELLS = 1.3, 4  # [physics] deviations of the blur: a narrow crown, and its air
 SHADED_LEVELS = 2  # [design] that may be empty

@@ -12,11 +12,10 @@ from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Floats, Indices, Integers, Mask, Points
 from ..geometry.runs import run_ends
-from ..model.cloud import COLUMN_BITS, COLUMN_M, LEVEL_BITS, Cloud
+from ..model.cloud import COLUMN_BITS, COLUMN_M, FINE_BITS, LEVEL_BITS, Cloud
 from ..model.grid import Grid
 
 VOXEL_M = COLUMN_M
-FINE_BITS = 4  # [design] a voxel is 16 of the cloud's high
 NEIGHBOURS = 10  # [tuned] links of each voxel
 WIDEST_GAP_M = 2.0  # [physics] a sparsely seen top lies this far from the rest
 LOWEST_M = 0.5  # [physics] above the herbs
