@@ -28,8 +28,9 @@ def measuring_level(trace: Trace) -> int:
     bump_cm = max(BUMP * diameter_cm[at], BUMP_CM)
     is_swollen = measured[at] and diameter_cm[at] > diameter_cm[waist] + bump_cm
     is_buttressed = at in trace.irregular or not measured[at]
-    is_flared = _excess(trace, at) > max(BUTT_EXCESS, BUTT_EXCESS_CM / diameter_cm[at])
-    if not (is_swollen or _is_ring(trace, bump_cm) or is_flared or at in trace.irregular):
+    excess = _excess(trace, at)
+    is_flared = excess > max(BUTT_EXCESS, BUTT_EXCESS_CM / diameter_cm[at])
+    if not (is_swollen or _is_ring(trace, bump_cm, excess) or is_flared or at in trace.irregular):
         return at
     highest_m = HIGHEST_M if trace.irregular or diameter_cm[at] > THICK_CM else REACH_M
     for level in range(at + 1, int(np.sum(trace.height_m < highest_m))):
@@ -43,7 +44,7 @@ def measuring_level(trace: Trace) -> int:
     return waist if is_swollen else at
 
 
-def _is_ring(trace: Trace, bump_cm: float) -> bool:
+def _is_ring(trace: Trace, bump_cm: float, excess: float) -> bool:
     """Whether it stands out from the sections on both sides, as it may on the butt's own swell.
 
     A short swelling fills only a part of its section, which no cylinder then fits.
@@ -53,9 +54,7 @@ def _is_ring(trace: Trace, bump_cm: float) -> bool:
     if not (trace.seen[at] and trace.measured[beside].all()):
         return False
     over_cm = dbh_cm - trace.diameter_cm[beside].mean()
-    is_shoulder = (
-        over_cm > max(SHOULDER * dbh_cm, SHOULDER_CM) and _excess(trace, at) > bump_cm / dbh_cm
-    )
+    is_shoulder = over_cm > max(SHOULDER * dbh_cm, SHOULDER_CM) and excess > bump_cm / dbh_cm
     return bool(is_shoulder or (over_cm > bump_cm and not trace.measured[at]))
 
 

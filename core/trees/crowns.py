@@ -71,14 +71,17 @@ def is_diffuse(trace: Trace) -> bool:
 
 def _writhes(trace: Trace) -> bool:
     """A fir among its own twigs is diffuse too, but straight, and followed for metres."""
-    return bool(trace.seen.sum() < FEWEST_SECTIONS or np.std(np.diff(trace.axes.xy, 2)) > WRITHE_M)
+    return bool(trace.seen.sum() < FEWEST_SECTIONS) or _is_bent(trace)
+
+
+def _is_bent(trace: Trace) -> bool:
+    return bool(np.std(np.diff(trace.axes.xy, 2)) > WRITHE_M)
 
 
 def _is_wisp(trace: Trace) -> bool:
     """Nearly as diffuse, bent at every section, and seldom closed round a hollow."""
     closed = trace.measured & (trace.arc_deg > ONE_SCAN_DEG)
-    is_bent = np.std(np.diff(trace.axes.xy, 2)) > WRITHE_M
-    return bool(trace.foot_scatter_m > WISP_M and is_bent and closed.mean() < WISP_CLOSED)
+    return bool(trace.foot_scatter_m > WISP_M and _is_bent(trace) and closed.mean() < WISP_CLOSED)
 
 
 def is_machined(trace: Trace) -> bool:
