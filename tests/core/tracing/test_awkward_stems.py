@@ -1,4 +1,4 @@
-"""Limbs, buttresses, swellings, ivy and walls: each heuristic with a scene that needs it."""
+"""Limbs, forks, buttresses and walls: each heuristic with a scene that needs it."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -13,13 +13,12 @@ from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.stages.detect import auto as detect
-from stemmap.core.stages.diameter import doubts, sleeves
+from stemmap.core.stages.diameter import doubts
 from stemmap.core.tracing import (
     blurred_wall,
     duplicates,
     false_stems,
     flaws,
-    measuring_point,
     outer_wall,
     taped_girth,
     tracer,
@@ -153,118 +152,11 @@ def test_a_prop_root_under_the_tape_is_only_a_candidate(seed):
     return unless(len(mapped) == 1 and "among the buttresses" in mapped.reasons_near(root, 0.1))
 
 
-def swollen(seed, length_m, noise_m=0.002, share=0.25):
-    wood = Wood(4, noise=noise_m, seed=seed)
-    wood.stem(2, 2, 25, 20, shape=lambda _, h: 1 + share * np.exp(-(((h - 1.3) / length_m) ** 2)))
-    tree = wood.mapped().at((2, 2))
-    regular_cm = diameter_at(tree["pom_m"], 25, 20)
-    return abs(tree["d_pom_cm"] - regular_cm) + unless("swollen" in str(tree["note"]))
-
-
-@needs(measuring_point, "REGULAR_EXCESS", 9)
-def test_a_swelling_at_breast_height_is_passed_over(seed):
-    return swollen(seed, 0.6)
-
-
-@needs(measuring_point, "SHOULDER", 9)
-def test_a_swelling_on_the_butt_swell_is_passed_over(seed):
-    def shape(angle, h):
-        return butt_swell(angle, h) + 0.2 * np.exp(-(((h - 1.2) / 0.3) ** 2))
-
-    wood = Wood(4, noise=0.015, seed=seed)
-    wood.stem(2, 2, 36, 20, shape=shape)
-    return abs(wood.mapped().at((2, 2))["d_pom_cm"] - diameter_at(2, 36, 20)) / 2
-
-
-@needs(measuring_point, "_has_forked", lambda *_: False)
-def test_a_stem_that_swells_into_a_fork_is_measured_at_its_waist(seed):
-    wood = Wood(4, seed=seed)
-    wood.stem(2, 2, 30, 40, seen=(0, 1.7), shape=lambda _, h: 1 + 0.25 * np.maximum(h - 0.8, 0))
-    wood.stem(2, 2, 21, 20, seen=(1.7, 12))
-    tree = wood.mapped().at((2, 2))
-    return abs(tree["d_pom_cm"] - 30) / 1.5
-
-
-@needs(doubts, "is_wrapped", lambda *_: False)
-def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
-    wood = Wood(6, noise=0.004, seed=seed)
-    wood.conifer(1, 1, 20, 16)
-    wood.stem(4, 4, 24, 18, seen=(4, 12))
-    for _ in range(3):
-        wood.noise = 0.02
-        wood.stem(4, 4, 38, 90, seen=(0, 4), per_m2=600)
-    wood.bush(4, 4, 4, 0.25, 3000)
-    wood.keep(lambda x, y, z: (np.hypot(x - 4, y - 4) > 0.13) | (z > 4))
-    tree = wood.mapped().at((4, 4))
-    return unless(abs(tree["dbh_cm"] - 24) < 2 or tree["quality"] == "poor")
-
-
-def thinner_above_five_metres(seed, aside_m):
-    wood = Wood(6, noise=0.003, seed=seed)
-    wood.conifer(1, 1, 20, 16)
-    wood.stem(4 + aside_m, 4, 45, 22, seen=(5, 14))
-    wood.noise = 0.012
-    wood.stem(4, 4, 52, 22, seen=(0, 5))
-    return wood.mapped().at((4, 4))["note"] or ""
-
-
-@needs(sleeves, "_is_close_sleeve", lambda _: False)
-def test_ivy_that_lies_close_on_a_thick_stem_is_told(seed):
-    return unless("ivy" in thinner_above_five_metres(seed, 0))
-
-
-@needs(sleeves, "OFF_CENTRE", 9)
-def test_a_rough_trunk_that_goes_on_from_one_side_is_not_in_ivy(seed):
-    return unless("ivy" not in thinner_above_five_metres(seed, 0.03))
-
-
-@needs(sleeves, "WRAP_THICKNESS", 9)
-def test_ivy_is_told_in_a_handheld_scan_too(seed):
-    wood = Wood(6, noise=0.015, seed=seed)
-    for x in (1, 3, 5):
-        wood.conifer(x, 1, 20, 16)
-    wood.stem(4.04, 4, 24, 18, seen=(5.05, 12))  # the ivy is deeper on one side
-    wood.noise = 0.028
-    wood.stem(4, 4, 40, 90, seen=(0, 5))
-    return unless(wood.mapped().at((4, 4))["quality"] == "poor")
-
-
-def rough_stem_that_narrows(seed, dbh_cm, shares):
-    """Its bark is as rough as the fit allows. `shares` are of its DBH, at 0, 3, 4.5, 6 and 8 m."""
-    wood = Wood(6, noise=0.004, seed=seed)
-    for x in (1, 3, 5):
-        wood.conifer(x, 1, 20, 16)
-    wood.noise = max(0.04 * dbh_cm / 100, 0.009)
-    wood.stem(
-        4, 4, dbh_cm, 900, seen=(0, 11), shape=lambda _, h: np.interp(h, (0, 3, 4.5, 6, 8), shares)
-    )
-    return "ivy" in str(wood.mapped().at((4, 4))["note"])
-
-
-def test_ivy_that_thins_out_upwards_is_told():
-    assert rough_stem_that_narrows(0, 40, (1, 1, 1, 0.62, 0.55))
-
-
-@needs(sleeves, "SLEEVE_SHARE", 0)
-def test_a_rough_stem_that_forks_high_up_has_no_ivy(seed):
-    return unless(not rough_stem_that_narrows(seed, 40, (1, 0.9, 0.8, 0.72, 0.45)))
-
-
-@needs(sleeves, "LEAF_M", 0)
-def test_a_thin_stem_that_loses_a_few_centimetres_has_no_ivy(seed):
-    return unless(not rough_stem_that_narrows(seed, 14, (1, 1, 1, 0.62, 0.62)))
-
-
 @needs(tracer, "is_plain_foliage", false_stems.is_foliage_cone)
 def test_a_cone_with_clear_bark_does_not_vanish(seed):
     wood = Wood(6, noise=0.024, seed=seed)
     wood.limb((3, 3, 1.5), (3, 3, 6), 44, 14)
     return unless(len(wood.mapped().map.tracing.flawed) == 1)
-
-
-@needs(measuring_point, "SHOULDER", 9)
-def test_a_short_swelling_is_passed_over_in_a_handheld_scan_too(seed):
-    return swollen(seed, 0.12, 0.016, 0.4)
 
 
 @needs(blurred_wall, "FEWEST_RIDGES", 99)
