@@ -12,9 +12,11 @@ from ..geometry.arrays import Array, Floats, Indices, Xy
 from ..model import fields
 from ..model.doubts import NOTE_SEPARATOR
 from ..model.plot_shape import beyond_hull_m
+from ..model.stems import Stems
 from ..options import MIN_DBH, Option, Settings
 from ..progress import Progress
-from .fields import DBH, GONE, HEIGHT, NEW, SIZES, SURVIVOR
+from .fields import DBH, GONE, HEIGHT, NEW, SIZES, SURVIVOR, Size
+from .ingrowth import ThinGrowth
 from .pairing import Pairing, pair_up
 from .sides import Filled, Side, filled
 from .sightings import Sighting
@@ -93,7 +95,8 @@ def compare(
         for side, rows in ((earlier, before), (later, now))
     )
     # A tree that was under the smallest DBH is ingrowth, but one that now reads under it is there.
-    old = filled(earlier, before, xy, new_cm, settings[MAPPED_DBH], progress)
+    growth = _thin_growth(earlier.stems, later.stems, pairing)
+    old = filled(earlier, before, xy, new_cm, settings[MAPPED_DBH], progress, growth)
     new = filled(later, now, pairing.pose.inverse()(xy), old_cm, 0.0, progress)
     values = _growth(old, new) | {
         "tree_id": _ids(earlier.stems.tree_id, len(new_rows), last_id),
@@ -103,6 +106,7 @@ def compare(
         (old.found_again, FOUND_AGAIN.format("earlier"), False),
         (new.found_again, FOUND_AGAIN.format("later"), False),
         (old.were_thin, "it reads just under the smallest DBH in the earlier scan", False),
+        (old.were_thin & old.has, "by its later DBH, it had probably passed that", False),
         *_of_growth(values, settings),
         *_of_new(values, beyond_hull_m(earlier_xy, xy), settings),
         *_of_gone(values, new.sightings, beyond_hull_m(later_xy, xy), progress),
@@ -111,6 +115,18 @@ def compare(
     notes = ([words for rows, words, _ in doubts if rows[row]] for row in range(len(xy)))
     values["note"] = np.array([NOTE_SEPARATOR.join(note) or None for note in notes], object)
     return Changes(xy, values, before, now, pairing)
+
+
+def _thin_growth(earlier: Stems, later: Stems, pairing: Pairing) -> ThinGrowth:
+    pairs = earlier.select(pairing.earlier_rows), later.select(pairing.later_rows)
+    old, new = ({name: own.column(name) for name in (DBH.se.name, DBH.scanned)} for own in pairs)
+    return ThinGrowth.of(*(own.column(DBH.now.name) for own in pairs), _change_se(DBH, old, new))
+
+
+def _change_se(size: Size, old: dict[str, Array], new: dict[str, Array]) -> Floats:
+    before, now = old[size.se.name], new[size.se.name]
+    shared = SHARED_VARIANCE * old[size.scanned] * new[size.scanned]
+    return np.sqrt(before**2 + now**2 - 2 * shared * np.minimum(before, now) ** 2)
 
 
 def _growth(old: Filled, new: Filled) -> dict[str, Array]:
@@ -124,9 +140,7 @@ def _growth(old: Filled, new: Filled) -> dict[str, Array]:
             side.values[field.name] for side in (old, new) for field in (size.now, size.se)
         )
         change = now - before
-        shared = SHARED_VARIANCE * old.values[size.scanned] * new.values[size.scanned]
-        variance = before_se**2 + now_se**2 - 2 * shared * np.minimum(before_se, now_se) ** 2
-        se = np.where(np.isnan(change), np.nan, np.sqrt(variance))
+        se = np.where(np.isnan(change), np.nan, _change_se(size, old.values, new.values))
         values |= {
             size.now.name: now,
             size.se.name: np.where(np.isnan(now), np.nan, now_se),

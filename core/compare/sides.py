@@ -13,11 +13,13 @@ from ..model.hand_values import HAND_HEIGHT_SE_M, booked
 from ..model.stems import Stems
 from ..progress import Progress
 from .fields import SIZES
+from .ingrowth import ThinGrowth
 from .pairing import LIKE_RATIOS
 from .sightings import SecondLook
 
 NEAR_LIMIT_CM = 1.0  # a thin stem among twigs can read this much too thin
 TAPE_SE_CM = 0.3  # of a DBH by hand, or from a list that gives no error
+UNKNOWN_GROWTH = ThinGrowth()
 
 Look = Callable[[Xy, Floats], SecondLook | None]  # at places in a map's frame, with their DBH
 
@@ -57,7 +59,7 @@ def _sized(stems: Stems) -> Stems:
 class Filled:
     """A map's sizes and `status` for each tree of both maps; NaN or None where it lacks the tree.
 
-    `found_again` are from its scan, where `were_thin` are just under the smallest DBH.
+    `found_again` are from its scan, where `were_thin` read just under the smallest DBH.
     `sightings` are None without one.
     """
 
@@ -69,9 +71,18 @@ class Filled:
 
 
 def filled(
-    side: Side, rows: Indices, xy: Xy, other_cm: Floats, least_cm: float, progress: Progress
+    side: Side,
+    rows: Indices,
+    xy: Xy,
+    other_cm: Floats,
+    least_cm: float,
+    progress: Progress,
+    growth: ThinGrowth = UNKNOWN_GROWTH,
 ) -> Filled:
-    """`rows` are the map's, or -1; `xy` the trees in its frame; `other_cm` the other map's DBH."""
+    """`rows` are the map's, or -1; `xy` the trees in its frame; `other_cm` the other map's DBH.
+
+    `growth` is that from this map to the other.
+    """
     names = [name for size in SIZES for name in (size.now.name, size.se.name, size.scanned)]
     stems, lacks, none = side.stems, rows < 0, np.zeros(len(rows), bool)
     values = {name: np.append(stems.column(name), np.nan)[rows] for name in names}
@@ -88,7 +99,8 @@ def filled(
         progress.warn("A scan does not show the stems of its map, so it is not used.")
         return Filled(values, ~lacks, none, none, None)
     ratio = np.maximum(dbh_cm / other_cm, other_cm / dbh_cm)
-    again = lacks & (dbh_cm >= least_cm) & (ratio < LIKE_RATIOS[1])
+    likely_cm = growth.likely_cm(dbh_cm, measured.column("dbh_se_cm"), other_cm)
+    again = lacks & (likely_cm >= least_cm) & (ratio < LIKE_RATIOS[1])
     is_near = (dbh_cm < least_cm) & (dbh_cm > least_cm - NEAR_LIMIT_CM)
     for name, column in values.items():
         own = measured.values[name] if name == "status" else measured.column(name)
