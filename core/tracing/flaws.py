@@ -27,6 +27,7 @@ WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
 LIMB_SLOPE = 0.2  # [physics] few stems lean more
+LEAP_SLOPE = 0.15  # [simulated] across a gap: stems whose points were filtered out lean less
 LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
 GROUND_REACH_M, GROUND_M = 0.25, 0.1  # [design] where the ground at a foot is looked for
 TOWARDS = 0.3  # [tuned] the part of a hollow's `facing` that points at the thick stem
@@ -48,11 +49,10 @@ def flaws(cloud: Cloud, terrain: Grid, traces: Sequence[Trace], noise_m: float) 
     near = cKDTree(centres).query_ball_point(centres, reach_m) if traces else []
     # In this order, so that no stem is taken for a part of its own hollow.
     for reason, holds in ((HOLLOW, _is_hollow_of), (PART, _is_part_of)):
-        sound = [why is None for why in found]
-        for at, trace in enumerate(traces):
-            if sound[at] and any(
-                sound[i] and i != at and holds(trace, traces[i]) for i in near[at]
-            ):
+        # The least go first, so that of two that are parts of each other, one stays.
+        for at in sorted(range(len(traces)), key=lambda at: _clear_bark_m2(traces[at])):
+            others = (traces[i] for i in near[at] if i != at and not found[i])
+            if not found[at] and any(holds(traces[at], other) for other in others):
                 found[at] = reason
     return [
         why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace, arc_deg) else None)
@@ -63,6 +63,8 @@ def flaws(cloud: Cloud, terrain: Grid, traces: Sequence[Trace], noise_m: float) 
 def _is_hollow_of(trace: Trace, other: Trace) -> bool:
     """A short, one-sided shell whose bark is all towards a tall stem close by."""
     if trace.height_m[-1] > HIGHEST_M or other.height_m[-1] < trace.height_m[-1] + 2:
+        return False
+    if trace.arc_deg[: trace.breast + 1].max() >= ROUND_DEG:  # no hollow closes all round
         return False
     towards = other.axes.xy[other.breast] - trace.axes.xy[trace.breast]
     facing = trace.facing[trace.seen].mean()
@@ -80,7 +82,9 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
     if _lends_its_foot(other, trace):
         return True
     if _is_same(trace, other):  # fits that started apart have settled on one trunk
-        return (trace.seen.sum(), trace.dbh_cm) < (other.seen.sum(), other.dbh_cm)
+        return _clear_bark_m2(trace) < _clear_bark_m2(other)
+    if _branches_off(trace, other):
+        return True
     if trace.dbh_cm > other.dbh_cm or not other.seen[: other.breast + 2].any():
         return False
     low: Mask = (trace.height_m > LIMB_M) & (
@@ -104,6 +108,19 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
     return bool(is_within or (is_borrowed and not is_twin) or is_footless)
 
 
+def _branches_off(trace: Trace, other: Trace) -> bool:
+    """Whether its own bark starts only where it leaves a trunk that is plain at breast height."""
+    if not other.is_plain_at_breast:
+        return False
+    z_m = trace.axes.z_m
+    apart_m = np.abs(trace.axes.xy - other.centre_at(z_m))
+    both_m = trace.axes.radius_m + np.interp(z_m, other.axes.z_m, other.axes.radius_m)
+    is_inside = apart_m < WITHIN * both_m
+    first = np.flatnonzero(np.append(trace.seen & ~is_inside, True))[0]
+    touches = (apart_m < both_m)[trace.breast : first + 1]
+    return bool(first > trace.breast and touches.any() and trace.dbh_cm < other.dbh_cm)
+
+
 def _lends_its_foot(trace: Trace, other: Trace) -> bool:
     """Whether the other, about as thick, was carried down into it and has no bark below."""
     if not trace.is_plain_at_breast or other.seen[: other.breast].any():
@@ -114,9 +131,17 @@ def _lends_its_foot(trace: Trace, other: Trace) -> bool:
 
 
 def _is_same(trace: Trace, other: Trace) -> bool:
-    own, its = (stem.axes.select(slice(stem.breast, stem.breast + 1)) for stem in (trace, other))
-    apart_m = abs(own.xy[0] - its.xy[0]) + abs(own.radius_m[0] - its.radius_m[0])
-    return bool(apart_m < SAME_SHARE * (own.radius_m[0] + its.radius_m[0]))
+    """At breast height; or just below it, where a fork draws each fit towards its own branch."""
+    foot = slice(max(trace.breast - 1, 0), trace.breast + 1)
+    own, its = trace.axes.select(foot), other.axes.select(foot)
+    apart_m = np.abs(own.xy - its.xy) + np.abs(own.radius_m - its.radius_m)
+    share = apart_m / (own.radius_m + its.radius_m)
+    return bool(share.min() < SAME_SHARE and share[-1] < 3 * SAME_SHARE)
+
+
+def _clear_bark_m2(trace: Trace) -> float:
+    """Of two fits of a forked trunk, that along its main branch has more."""
+    return float(2 * np.pi * STEP_M * (trace.axes.radius_m * trace.clarity)[trace.seen].sum())
 
 
 def _foot_bark(trace: Trace) -> float:
@@ -127,11 +152,16 @@ def _foot_bark(trace: Trace) -> float:
 
 def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) -> bool:
     """Whether the scan shows nothing where it should stand, though it saw that place."""
+    low = (trace.height_m > STEP_M) & (trace.height_m < LOW_M) & ~trace.seen
+    if not low.any():
+        return False
+    is_empty = are_empty(cloud, trace.axes.select(low), STEP_M / 2, AIR_M)
+    empty, slopes = is_empty.sum(), np.abs(trace.axes.slope[low][is_empty])
+    is_in_view = view_deg >= ALL_ROUND_DEG and cloud.depth_inside_m(trace.xyz[:1])[0] > AIR_M
+    if is_in_view and empty and slopes.mean() > LEAP_SLOPE:
+        return True  # it is carried down on to a sapling
     if trace.seen[trace.breast]:
         return False
-    axes = trace.axes.select((trace.height_m > STEP_M) & (trace.height_m < LOW_M))
-    empty = are_empty(cloud, axes, STEP_M / 2, AIR_M).sum()
-    is_in_view = view_deg >= ALL_ROUND_DEG and cloud.depth_inside_m(trace.xyz[:1])[0] > AIR_M
     if empty and is_in_view and not trace.seen[: trace.breast].all():
         return True  # no shadow falls from every side
     if empty < AIR_SECTIONS or trace.seen[trace.breast + 1]:

@@ -32,8 +32,15 @@ def first_cylinders(cloud: Cloud, seeds: Seeds, noise_m: float, most_noise_m: fl
         / 2
         * np.where(np.abs(seeds.slope) > MAX_SLOPE, 1, np.minimum(seeds.scale, 2))
     )
-    cell_m = CELL_M * seeds.scale
-    lines = Axes(seeds.xy, seeds.z_m, seeds.slope, cell_m)
+    lines = Axes(seeds.xy, seeds.z_m, seeds.slope, CELL_M * seeds.scale)
+    return cylinders_along(cloud, lines, half_m, noise_m, most_noise_m)
+
+
+def cylinders_along(
+    cloud: Cloud, lines: Axes, half_m: Floats | float, noise_m: float, most_noise_m: float
+) -> Cylinders:
+    """The best cylinder within `REACH_CELLS` of each line, whose radius is the size of a cell."""
+    cell_m = lines.radius_m
     slabs = cut_slabs(cloud, lines, half_m, REACH_CELLS * cell_m, 4 * SEARCH_POINTS)
     scatter_m = np.hypot(noise_m, SMEAR_CELLS * cell_m)
     centre, radius_m = _ransac_circles(_stacked_points(slabs, cell_m), cell_m, scatter_m)

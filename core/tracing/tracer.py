@@ -27,6 +27,7 @@ from .false_stems import (
     likelier,
     thinner_guess,
 )
+from .feet import on_their_trunks, with_plainer_foot
 from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
 from .leaps import without_leap
 from .misregistration import without_misregistration
@@ -48,6 +49,7 @@ PILOT_SEEDS = 150  # [speed] the strongest seeds, on which the noise is measured
 HOLLOW_SCATTERS = 5  # [tuned] a shell whose radius is this many times its scatter is plainly hollow
 BATCH = 24  # [speed] stems that are fitted together
 Guess = Callable[[Trace, float], Track | None]
+Better = Callable[[Trace, Trace], Trace]
 
 
 def trace_stems(
@@ -121,8 +123,11 @@ def _traces_from(
     tracks = distinct_stems(tracks, known_tracks, terrain, settings.breast_height_m, vouched)
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
-    def refit(guess: Guess, better: Callable[[Trace, Trace], Trace], share: Progress) -> None:
-        guesses = {at: track for at, own in enumerate(traces) if (track := guess(own, noise_m))}
+    def refit(guess: Guess, better: Better, share: Progress) -> None:
+        try_out([guess(trace, noise_m) for trace in traces], better, share)
+
+    def try_out(tracks: Sequence[Track | None], better: Better, share: Progress) -> None:
+        guesses = {at: track for at, track in enumerate(tracks) if track}
         for at, other in zip(guesses, shaped([*guesses.values()], share), strict=True):
             traces[at] = better(traces[at], other)
 
@@ -132,6 +137,7 @@ def _traces_from(
         thicker = shaped(thicker_guesses(traces[at], noise_m), progress.hidden())
         traces[at] = with_most_bark(traces[at], thicker)
     refit(bole_carried_down, lambda own, bole: with_most_bark(own, [bole]), progress.hidden())
+    try_out(on_their_trunks(cloud, traces, noise_m), with_plainer_foot, progress.hidden())
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_plain_foliage(t)]
     traces = [*compress(traces, wood)]

@@ -1,0 +1,68 @@
+"""A stem that was followed along a branch may have missed its trunk, if that forks low down."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.cloud import Cloud
+from .cylinders import Cylinders
+from .ransac import REACH_CELLS, cylinders_along
+from .seeds import CELL_M
+from .slabs import Axes
+from .strips import GAIN
+from .trace import PLAIN_ARC_DEG, PLAIN_CLARITY, Trace
+from .track import STEP_M, Track
+
+HALF_M = 0.35  # [design] of the trunk's slab, whose middle is half a section under breast height
+REACH_RADII = 4.0  # [physics] of a branch: the far side of a trunk that forks in four
+THICKER = 1.04  # [design] two looks at one trunk differ by less
+
+
+def on_their_trunks(cloud: Cloud, traces: Sequence[Trace], noise_m: float) -> list[Track | None]:
+    """Each trace that is in doubt at breast height, on the thicker ring that it stands in there."""
+    grafts: list[Track | None] = [None] * len(traces)
+    if not (rows := [at for at, trace in enumerate(traces) if not trace.is_plain_at_breast]):
+        return grafts
+    lines = Axes.joined([_search_line(traces[at]) for at in rows])
+    rings = cylinders_along(cloud, lines, HALF_M, noise_m, noise_m)
+    for at, row in enumerate(rows):
+        if _stands_in(traces[row], ring := rings.select(slice(at, at + 1))):
+            grafts[row] = _grafted(traces[row], ring)
+    return grafts
+
+
+def _search_line(trace: Trace) -> Axes:
+    """Upright, since the slope of a branch is not its trunk's."""
+    section = trace.axes.select(slice(trace.breast, trace.breast + 1))
+    cell_m = np.maximum(REACH_RADII * section.radius_m / REACH_CELLS, CELL_M)
+    return Axes(section.xy, section.z_m - STEP_M / 2, 0 * section.slope, cell_m)
+
+
+def _stands_in(trace: Trace, ring: Cylinders) -> bool:
+    """At breast height, or where its own bark starts: carried down, a branch may overshoot."""
+    first = max(int(trace.seen.argmax()) - 1, trace.breast)
+    own, trunk = trace.axes.select(slice(trace.breast, first + 1)), ring.axes
+    apart_m = np.abs(own.xy - trunk.xy - trunk.slope * (own.z_m - trunk.z_m))
+    is_within = (apart_m < trunk.radius_m + own.radius_m / 2).any()
+    is_thicker = trunk.radius_m[0] > THICKER * own.radius_m[0]
+    return bool(is_within and is_thicker and ring.clarity[0] > PLAIN_CLARITY)
+
+
+def _grafted(trace: Trace, ring: Cylinders) -> Track:
+    z_m, track = trace.axes.z_m[: trace.breast + 1], trace.track()
+    ring = ring.select(np.zeros(len(z_m), int))
+    axes = replace(ring.axes, xy=ring.axes.xy + ring.axes.slope * (z_m - ring.axes.z_m), z_m=z_m)
+    foot = Track(axes, ring.scatter_m, ring.clarity, ring.facing)
+    return Track.joined([foot, track.select(track.axes.z_m > z_m[-1])])
+
+
+def with_plainer_foot(trace: Trace, grafted: Trace) -> Trace:
+    """The grafted fit, if it has more of the points at its foot as clear bark."""
+    foot = slice(max(trace.breast - 1, 0), trace.breast + 1)
+    own, its = (np.sum((t.n_points * np.maximum(t.clarity, 0))[foot]) for t in (trace, grafted))
+    is_ring = grafted.arc_deg[foot].min() >= PLAIN_ARC_DEG
+    is_clearer = grafted.clarity[foot].mean() > max(trace.clarity[foot].mean(), PLAIN_CLARITY)
+    return grafted if is_ring and is_clearer and its > GAIN * own else trace
