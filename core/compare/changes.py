@@ -120,7 +120,8 @@ def compare(
 def _thin_growth(earlier: Stems, later: Stems, pairing: Pairing) -> ThinGrowth:
     pairs = earlier.select(pairing.earlier_rows), later.select(pairing.later_rows)
     old, new = ({name: own.column(name) for name in (DBH.se.name, DBH.scanned)} for own in pairs)
-    return ThinGrowth.of(*(own.column(DBH.now.name) for own in pairs), _change_se(DBH, old, new))
+    earlier_cm, later_cm = (own.column(DBH.now.name) for own in pairs)
+    return ThinGrowth.of(earlier_cm, later_cm, _change_se(DBH, old, new))
 
 
 def _change_se(size: Size, old: dict[str, Array], new: dict[str, Array]) -> Floats:

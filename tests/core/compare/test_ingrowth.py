@@ -13,7 +13,7 @@ from stemmap.core.progress import Progress
 
 
 def fates(earlier_cm, later_cm, se_cm=0.3):
-    """And the notes. The earlier map lacks the trees that read under 5 cm, but its scan has them."""
+    """And the notes. The earlier map lacks the trees that read under 5 cm; its scan has them."""
     count = len(earlier_cm)
     xyz = np.c_[np.random.default_rng(0).uniform(0, 40, (count, 2)), np.zeros(count)]
     earlier, later = (
