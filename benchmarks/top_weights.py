@@ -1,141 +1,128 @@
-"""Fit the choice of tops to true heights, and write its weights into core/trees."""
+"""Fit the sharing of crowns and the choice of tops, and write their weights into core/trees."""
 
 from __future__ import annotations
 
 import argparse
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from simulation import transplant, varied
-from simulation.score import match, read_table
-from top_fitting import Cases, fit_logit, fit_network
+from known_stands import keep, kept, plot_names
+from network_fitting import Cases, Schedule, fit_logit, fit_network
 
-from stemmap.core.geometry.arrays import Floats
-from stemmap.core.methods import model_ground
-from stemmap.core.model.canopy_surface import surface_model
-from stemmap.core.model.cloud import Cloud
-from stemmap.core.model.grid import Grid
-from stemmap.core.options import Settings
-from stemmap.core.progress import Progress
-from stemmap.core.read import read_cloud
-from stemmap.core.tracing.result import TracingSettings
-from stemmap.core.tracing.trace import Trace
-from stemmap.core.tracing.tracer import trace_stems
-from stemmap.core.trees import top_network, top_weights
-from stemmap.core.trees.hidden_trees import spires
+from stemmap.core.geometry.arrays import Floats, Indices, Mask
+from stemmap.core.trees import top_weights
+from stemmap.core.trees.network import SHARE_FILE, TOP_FILE, Network
+from stemmap.core.trees.shares import evidence_after, share_out
 from stemmap.core.trees.top_choice import choose, weigh
 from stemmap.core.trees.top_evidence import Tops, all_evidence, possible_tops, top_chances
-from stemmap.core.trees.top_network import Network
-from stemmap.core.trees.vegetation import Vegetation
-from stemmap.core.trees.whole_trees import CELL_M, leaves_scan
 
-GROWN_MODES = ("blurred", "sparse", "single", "blurred", "sparse", "mobile")
-PLANTED_MODES = ("single", "handheld", "single", "whole")
-MISSED_SHARE = 0.06  # of the stems are withheld: real scans have more crowns with no traced stem
-# Seeds under 100 are left for checks, but for these.
-PLANTED = [f"{s}-{m}-{n}" for s in transplant.STANDS for m in transplant.MODES for n in (3, 4)]
+ROUNDS, VOXELS = 3, 8000  # of sharing; and the voxels that each draws from a plot
+SHARES = Schedule(members=1, units=48, epochs=3, batch=256, rate=0.01, decay=0.05)
+TOPS = Schedule(members=3, units=24, epochs=20, batch=64, rate=0.006, decay=0.15)
 
 
 class Plot(NamedTuple):
-    """A row a trace. `true_m` is NaN for what is no tree; `source` is a real tree's, or -1."""
+    """`true_m` and `source` have a row a trace. `owned` has a column a real voxel: its source, and
+    whether the paths and the shares give it to its tree."""
 
-    name: str
     tops: Tops
     true_m: Floats
-    source: Floats
+    source: Indices
+    owned: Indices
 
-    def cases(self, evidence: Mapping[str, Floats]) -> tuple:
+    def cases(self, evidence: Mapping[str, Floats], half: int | None) -> tuple:
         tree = self.tops.candidates.tree
-        return tree, self.tops.candidates.height_m - self.true_m[tree], evidence
+        true_m = np.where(is_held_out(self.source, half), np.nan, self.true_m)
+        return tree, self.tops.candidates.height_m - true_m[tree], evidence
 
 
-def plot_names() -> Iterator[str]:
-    yield from PLANTED
-    yield from (f"grown-{GROWN_MODES[seed % 6]}-{seed}" for seed in range(100, 158))
-    yield from (f"warped-{PLANTED_MODES[seed % 4]}-{seed}" for seed in range(100, 137))
-    yield from (f"forked-{PLANTED_MODES[seed % 4]}-{seed}" for seed in range(100, 148))
+class Fit(NamedTuple):
+    shares: list[Network]
+    weights: dict[str, float]
+    network: Network
+    plots: list[Plot]
 
 
-def traced(folder: Path, library: Path) -> tuple[Cloud, Grid, Sequence[Trace]]:
-    """Make the plot unless the folder has it, and trace its stems."""
-    kind, mode, seed = folder.name.split("-")
-    if not (folder / "truth.npz").exists():
-        makers = {
-            stand: partial(transplant.transplant, stand, library=library)
-            for stand in transplant.STANDS
-        }
-        makers |= {"grown": varied.grown, "forked": varied.forked}
-        makers["warped"] = partial(varied.warped, library=library)
-        makers[kind](mode, int(seed), folder)
-    cloud = read_cloud([folder / "cloud.laz"])
-    terrain = model_ground(cloud, Settings(), Progress())
-    tracing = trace_stems(cloud, terrain, TracingSettings.of(terrain, Settings()), Progress())
-    return cloud, terrain, tracing.traces
+def is_held_out(source: Indices, half: int | None) -> Mask:
+    return (source >= 0) & (source % 2 == half)
 
 
-def prepared(folder: Path, library: Path) -> Plot:
-    cloud, terrain, traces = traced(folder, library)
-    draws = np.random.default_rng(len(cloud)).random(len(traces))
-    traces = [*compress(traces, draws > MISSED_SHARE)]
-    vegetation, true = Vegetation.of(cloud, terrain), read_table(folder / "trees.csv")
-    dsm, _ = surface_model(vegetation.top, terrain, cloud.extent_m, CELL_M)
-    trees = np.flatnonzero([t.dbh_cm > 4.5 and not leaves_scan(cloud, t) for t in traces])
-    x, y = cloud.frame.to_map(np.array([traces[at].xyz[traces[at].breast, :2] for at in trees])).T
-    found, known = match({"x": x, "y": y}, true)
-    true_m, source = np.full(len(traces), np.nan), np.full(len(traces), -1.0)
-    true_m[trees[found]] = true["height_m"][known]
-    if "scan" in true and not folder.name.startswith("forked"):
-        source[trees[found]] = true["scan"][known]
-    tops = possible_tops(cloud, vegetation, dsm, traces, spires(vegetation, traces))
-    return Plot(folder.name, tops, true_m, source)
+def claim_cases(folder: Path, networks: Sequence[Network], half: int | None) -> Cases:
+    """The claims to some voxels. A sparse patch is drawn the more often, since tops are sparse."""
+    known, rng = kept(folder), np.random.default_rng(len(networks))
+    claims, evidence = evidence_after(known.stand, networks)
+    patch = claims.patches.of_voxel
+    is_right = (claims.tree[patch] == known.owner[:, None]) & ~claims.is_void[patch]
+    odds = is_right.any(axis=1) * ~is_held_out(known.voxel_source, half)
+    odds = odds / np.sqrt(claims.patches.voxels[patch])
+    voxel = rng.choice(len(odds), min(VOXELS, len(odds) // 4), p=odds / odds.sum())
+    row, column = np.nonzero(~claims.is_void[patch[voxel]])
+    inputs = [own[patch[voxel[row]], column] for own in np.broadcast_arrays(*evidence.values())]
+    return Cases(
+        [*evidence], np.column_stack(inputs), row, np.float32(is_right[voxel[row], column])
+    )
 
 
-def fitted(plots: Sequence[Plot]) -> tuple[dict[str, float], Network]:
-    weights = top_weights.WEIGHTS
+def shared(folder: Path, networks: Sequence[Network]) -> Plot:
+    known = kept(folder)
+    stand, shares = known.stand, share_out(known.stand, networks)
+    owner = shares.owners(np.full(len(stand.traces), np.inf))[0]
+    owned = np.int8([known.voxel_source, stand.owners.tree == known.owner, owner == known.owner])
+    is_real = (known.voxel_source >= 0) & (known.owner < len(stand.traces))
+    return Plot(possible_tops(stand, shares), known.true_m, known.source, owned[:, is_real])
+
+
+def fitted(for_each_plot: Callable[[Callable], list], half: int | None = None) -> Fit:
+    """Without one `half` of the real trees, if that is given."""
+    networks: list[Network] = []
+    for _ in range(ROUNDS):
+        parts = for_each_plot(partial(claim_cases, networks=networks, half=half))
+        networks.append(fit_network(Cases.joined(parts), SHARES))
+    plots, weights = for_each_plot(partial(shared, networks=networks)), top_weights.WEIGHTS
     for _ in range(2):  # the evidence about rivals and the stand's curve comes from the weights
-        cases = Cases.of([plot.cases(weigh(*plot.tops[:3], weights)[1]) for plot in plots])
+        cases = Cases.of([p.cases(weigh(*p.tops[:3], weights)[1], half) for p in plots])
         weights = fit_logit(cases, weights)
-    return weights, fit_network(Cases.of([p.cases(all_evidence(p.tops, weights)) for p in plots]))
+    cases = Cases.of([p.cases(all_evidence(p.tops, weights), half) for p in plots])
+    return Fit(networks, weights, fit_network(cases, TOPS), plots)
 
 
-def errors_m(plot: Plot, weights: Mapping[str, float], network: Network) -> Floats:
-    """By the first guess, and by the network."""
-    candidates = plot.tops.candidates
-    first = weigh(*plot.tops[:3], weights)[0]
-    final = top_chances(plot.tops, weights, network)
-    return np.array([choose(candidates, each).height_m - plot.true_m for each in (first, final)])
+def write(fit: Fit) -> None:
+    source, line = Path(top_weights.__file__), r'"(\w+)": -?[\d.]+'
+    text = re.sub(line, lambda at: f'"{at[1]}": {fit.weights[at[1]]}', source.read_text())
+    source.write_text(text)
+    for file, networks in ((SHARE_FILE, fit.shares), (TOP_FILE, [fit.network])):
+        file.write_text("[" + ",\n".join(map(_as_json, networks)) + "]\n")
 
 
-def write(weights: Mapping[str, float], network: Network) -> None:
-    source = Path(top_weights.__file__)
-    line = r'"(\w+)": -?[\d.]+'
-    source.write_text(re.sub(line, lambda at: f'"{at[1]}": {weights[at[1]]}', source.read_text()))
+def _as_json(network: Network) -> str:
     rounded = np.vectorize(lambda value: float(f"{value:.4g}"))
     parts = {n: p if n == "names" else rounded(p).tolist() for n, p in network._asdict().items()}
     rows = ",\n".join(f'"{name}": {json.dumps(part)}' for name, part in parts.items())
-    top_network.FILE.write_text("{\n" + rows.replace("], [", "],\n[") + "\n}\n")
+    return "{\n" + rows.replace("], [", "],\n[") + "\n}"
 
 
-def report(plots: Sequence[Plot], whole: tuple[dict[str, float], Network]) -> None:
-    """The errors of the real trees, also with each half of the library kept out of the fit."""
-    errors: dict[str, list[Floats]] = {"in the fit": [], "held out of the fit": []}
-    for half in (0, 1):
-        held = [(plot.source >= 0) & (plot.source % 2 == half) for plot in plots]
-        pairs = list(zip(plots, held, strict=True))
-        rest = fitted([p._replace(true_m=np.where(out, np.nan, p.true_m)) for p, out in pairs])
-        for parts, fit in zip(errors.values(), (whole, rest), strict=True):
-            parts += [errors_m(plot, *fit)[:, out] for plot, out in pairs if out.any()]
-    for label, parts in errors.items():
-        for step, error_m in zip(("first guess", "network"), np.abs(np.hstack(parts)), strict=True):
-            rmse_m, near = np.sqrt(np.mean(error_m**2)), np.mean(error_m <= 1)
-            print(f"Real trees {label}, {step}: RMSE {rmse_m:.2f} m, {near:.1%} within 1 m")
+def report(label: str, fits: Sequence[Fit]) -> None:
+    """On each half of the real trees, by its own fit."""
+    errors_m, owned = [], []
+    for half, fit in enumerate(fits):
+        for plot in fit.plots:
+            chances = top_chances(plot.tops, fit.weights, fit.network)
+            error_m = choose(plot.tops.candidates, chances).height_m - plot.true_m
+            errors_m.append(error_m[is_held_out(plot.source, half) & np.isfinite(error_m)])
+            owned.append(plot.owned[1:, is_held_out(plot.owned[0], half)])
+    error_m, (paths, shares) = np.abs(np.concatenate(errors_m)), np.hstack(owned).mean(axis=1)
+    print(
+        f"{len(error_m)} real trees {label}: RMSE {np.sqrt(np.mean(error_m**2)):.2f} m, "
+        f"{np.mean(error_m <= 1):.1%} within 1 m. Voxels given to the right tree: {shares:.1%}, "
+        f"and by the paths alone {paths:.1%}.",
+        flush=True,
+    )
 
 
 def main() -> None:
@@ -143,13 +130,18 @@ def main() -> None:
     parser.add_argument("--trees", type=Path, required=True, help="a library of real trees")
     parser.add_argument("--cache", type=Path, default=Path("build/plots"), help="keeps the plots")
     given = parser.parse_args()
+    folders = [given.cache / name for name in plot_names()]
     with ProcessPoolExecutor(2) as pool:
-        folders = [given.cache / name for name in plot_names()]
-        plots = list(pool.map(partial(prepared, library=given.trees), folders))
-    whole = fitted(plots)
-    write(*whole)
-    print(sum(np.isfinite(plot.true_m).sum() for plot in plots), "trees in", len(plots), "plots")
-    report(plots, whole)
+
+        def for_each_plot(work: Callable) -> list:
+            return list(pool.map(work, folders))
+
+        for_each_plot(partial(keep, library=given.trees))
+        write(whole := fitted(for_each_plot))
+        count = sum(np.isfinite(plot.true_m).sum() for plot in whole.plots)
+        print(count, "trees in", len(folders), "plots")
+        report("in the fit", [whole, whole])
+        report("held out of the fit", [fitted(for_each_plot, half) for half in (0, 1)])
 
 
 if __name__ == "__main__":

@@ -91,6 +91,10 @@ def forest_floor(half_m: float, rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([xy, ground_z(xy) + rise])
 
 
+def quick_search(xyz: np.ndarray) -> cKDTree:
+    return cKDTree(xyz, balanced_tree=False, compact_nodes=False)
+
+
 def in_sight(xyz: np.ndarray, standing: np.ndarray, eye: np.ndarray) -> np.ndarray:
     """Which points one scanner sees, each standing point being as wide as the gaps around it."""
     step = np.radians(0.06)
@@ -99,7 +103,7 @@ def in_sight(xyz: np.ndarray, standing: np.ndarray, eye: np.ndarray) -> np.ndarr
     columns = round(2 * np.pi / step)
     i = (np.arctan2(ray[:, 1], ray[:, 0]) % (2 * np.pi) / step).astype(int) % columns
     j = (np.arccos(ray[:, 2] / depth) / step).astype(int)
-    gap_m = cKDTree(xyz[standing]).query(xyz[standing], 3, workers=-1)[0][:, -1]
+    gap_m = quick_search(xyz[standing]).query(xyz[standing], 3, workers=-1)[0][:, -1]
     reach = (
         np.minimum(np.minimum(gap_m, 0.025) * 0.8 / depth[standing] / step, 12).round().astype(int)
     )
@@ -117,7 +121,7 @@ def in_sight(xyz: np.ndarray, standing: np.ndarray, eye: np.ndarray) -> np.ndarr
 
 def near_side(xyz: np.ndarray, asked: np.ndarray, eye: np.ndarray) -> np.ndarray:
     """Drops the bark that faces away, which shows through the gaps of a thinned scan."""
-    _, near = cKDTree(xyz).query(asked, 12, workers=-1)
+    _, near = quick_search(xyz).query(asked, 12, workers=-1)
     local = xyz[near] - xyz[near].mean(axis=1, keepdims=True)
     spread, axes = np.linalg.eigh(np.einsum("nki,nkj->nij", local, local))
     _, wide = cKDTree(xyz[::12]).query(asked, 24, workers=-1)

@@ -1,18 +1,21 @@
-"""Plots that differ from one another as much as forests do, to fit the choice of tops on.
+"""Plots that differ from one another as much as forests do, to fit crowns and tops on.
 
 A `grown` plot is a simulated stand of random character. A `warped` one is planted from real trees
 that are first stretched, bent or broken, so that no fit can learn the few trees by heart.
-A `forked` one is planted from made-up broadleaves.
+A `forked` one is planted from made-up broadleaves. A `clipped` one is a small square of another,
+whose points thin out upwards as those of a real scan from the ground do.
 """
 
 from __future__ import annotations
 
 import csv
+import shutil
 import tempfile
 from pathlib import Path
 
 import laspy
 import numpy as np
+from scipy import ndimage
 
 from .branching import broadleaf
 from .forest import Stand
@@ -22,6 +25,7 @@ from .transplant import KEPT_M, STANDS, transplant
 STEPS_DEG = {"single": (0.07, 0.12), "blurred": (0.14, 0.25), "mobile": (0.6, 0.9)}
 STEPS_DEG["sparse"] = (1.0, 1.6)
 FORKED_TREES = 60
+SIDES_M, FADES_M, SHADOW_M = (14, 24), (2.0, 5.0), 0.5
 BROKEN_SHARE, BOLE_M, LOWEST_BREAK_M = 0.15, 0.6, 3.0
 
 
@@ -63,6 +67,26 @@ def forked(mode: str, seed: int, folder: Path) -> None:
         for at, form in enumerate(forms)
     ]
     _plant("layered", mode, seed, folder, rows, [broadleaf(rng) for _ in rows])
+
+
+def clipped(original: Path, seed: int, folder: Path) -> None:
+    """The density falls by e over one of `FADES_M`, and varies from shadow to shadow."""
+    rng = np.random.default_rng([seed, len(original.name)])
+    cloud, truth = laspy.read(original / "cloud.laz"), np.load(original / "truth.npz")
+    xyz = np.array(cloud.xyz) - [*truth["bounds"].reshape(2, 2).mean(axis=0), 0]
+    rows = np.flatnonzero(np.abs(xyz[:, :2]).max(axis=1) < rng.uniform(*SIDES_M) / 2)
+    cell = ((xyz[rows] - xyz[rows].min(axis=0)) / SHADOW_M).astype(int)
+    ground_m = np.full(cell.max(axis=0)[:2] + 1, np.inf)
+    np.minimum.at(ground_m, tuple(cell.T[:2]), xyz[rows, 2])
+    height_m = xyz[rows, 2] - ndimage.minimum_filter(ground_m, 5)[tuple(cell.T[:2])]
+    light = ndimage.gaussian_filter(rng.normal(size=cell.max(axis=0) + 1), 1)
+    depth = height_m / rng.uniform(*FADES_M) * (1 + light[tuple(cell.T)] / light.std() / 4)
+    rows = rows[rng.random(len(rows)) < np.exp(1 - depth)]
+    folder.mkdir(exist_ok=True)
+    cloud.points = cloud.points[rows]
+    cloud.write(folder / "cloud.laz")
+    shutil.copy(original / "trees.csv", folder)
+    np.savez_compressed(folder / "truth.npz", bounds=truth["bounds"], tree=truth["tree"][rows])
 
 
 def _plant(

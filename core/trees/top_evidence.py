@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.arrays import Floats, Indices
-from ..model.canopy_surface import crown_tops
-from ..model.cloud import Cloud
-from ..model.grid import Grid
-from ..tracing.taper_height import STAND_SPREAD, Heights, taper_heights, with_stand_curve
-from ..tracing.trace import Trace
-from .last_bark import last_bark
-from .ownership import NOBODY, UNDERSTORY, fair_shares, path_owners
-from .stem_ends import stem_ends
+from ..geometry.arrays import Floats
+from ..geometry.hulls import depth_in_hull_m
+from ..tracing.taper_height import Heights, taper_heights
+from .network import Network
+from .ownership import NOBODY, UNDERSTORY
+from .shares import Shares
+from .stand import Stand
 from .top_candidates import Candidates, find_candidates
 from .top_choice import as_chances, choose, moments_m, weigh
 from .top_context import (
@@ -26,8 +24,6 @@ from .top_context import (
     stand_context,
     stem_context,
 )
-from .top_network import Network
-from .vegetation import Vegetation
 
 EDGE_M = 3.0  # [physics] further within the scan, a crown is seldom cut by its edge
 FIRST_SHARE = 0.4  # [real] up to here, it costs no accuracy on trees left out of the fit
@@ -44,30 +40,22 @@ class Tops(NamedTuple):
     courses: Courses
 
 
-def possible_tops(
-    cloud: Cloud, vegetation: Vegetation, dsm: Grid, traces: Sequence[Trace], hidden: Indices
-) -> Tops:
-    """Each tree's, after a first sharing of the vegetation."""
-    dbh_cm, by_taper = np.array([trace.dbh_cm for trace in traces]), taper_heights(traces)
-    expected = with_stand_curve(dbh_cm, by_taper, by_taper)
-    height_m = np.maximum(expected.height_m, [trace.height_m[-1] for trace in traces])
-    owners = path_owners(vegetation, traces, hidden)
-    shares = fair_shares(
-        vegetation, owners.tree, traces, height_m, np.maximum(expected.spread, STAND_SPREAD)
-    )
-    summits, ends = crown_tops(dsm, vegetation.top), stem_ends(cloud, traces)
-    candidates = find_candidates(vegetation, traces, owners, shares, summits, ends)
+def possible_tops(stand: Stand, shares: Shares) -> Tops:
+    """Each tree's."""
+    traces, owners, dsm = stand.traces, stand.owners, stand.dsm
+    candidates = find_candidates(stand, shares)
     xyz, owner = candidates.xyz, np.append(owners.tree, 0)[candidates.voxel]
     context = {
-        "within_edge": np.clip(cloud.depth_inside_m(xyz), 0, EDGE_M),
+        "within_edge": np.clip(depth_in_hull_m(stand.edges, xyz), 0, EDGE_M),
         "under_canopy": np.log1p(np.maximum(dsm.filled[dsm.cells(xyz)] - xyz[:, 2], 0)),
         "understory": (owner == UNDERSTORY) * 1.0,
         "unreached": (owner == NOBODY) * 1.0,
     }
-    context |= stem_context(candidates, traces, ends)
-    context |= {name: own[candidates.tree] for name, own in last_bark(cloud, traces).items()}
-    context |= course_context(candidates, traces, vegetation, owners.tree)
-    return Tops(candidates, dbh_cm, by_taper, context, rival_courses(candidates, traces))
+    context |= stem_context(candidates, traces, stand.ends)
+    context |= {name: own[candidates.tree] for name, own in stand.last_bark.items()}
+    context |= course_context(candidates, traces, stand.vegetation, owners.tree)
+    courses = rival_courses(candidates, traces)
+    return Tops(candidates, stand.dbh_cm, taper_heights(traces), context, courses)
 
 
 def all_evidence(tops: Tops, weights: Mapping[str, float]) -> dict[str, Floats]:

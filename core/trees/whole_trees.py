@@ -21,10 +21,12 @@ from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
 from .crowns import Crown, crown_of
 from .hidden_trees import hidden_tops, spires
-from .ownership import NOBODY, UNDERSTORY, path_owners, without_leaps
+from .network import SHARE_FILE, TOP_FILE, fitted_networks
+from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
+from .shares import Shares, share_out
+from .stand import Stand
 from .top_choice import choose
 from .top_evidence import possible_tops, top_chances
-from .top_network import fitted_network
 from .top_weights import WEIGHTS
 from .vegetation import VOXEL_M, Vegetation
 
@@ -33,6 +35,7 @@ LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
 LOST_SE = 0.2  # [design] so unsure a break, seen from one side, is a shadow
 FADED_SHARE = 0.6  # [physics] of its usual arc: a stem that ends on less is going into a shadow
+SUMMIT_SHARE = 0.4  # [physics] of a crown's radius: so far out, it is within `EDGE_SE` of its top
 OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
 
 
@@ -86,7 +89,7 @@ class WholeTrees:
 def grow_trees(
     cloud: Cloud, terrain: Grid, traces: Sequence[Trace], hand_height_m: Floats, progress: Progress
 ) -> WholeTrees:
-    """Share the vegetation out, choose the tops, and share it out again up to those.
+    """Share the vegetation out, choose the tops, and end the crowns there.
 
     `hand_height_m` has a row a trace, and is NaN where the user gave none.
     """
@@ -98,22 +101,26 @@ def grow_trees(
         owner = path_owners(vegetation, [], hidden).tree
         others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
         return WholeTrees([], vegetation.xyz, owner, owner >= 0, dsm, chm, others)
-    possible = possible_tops(cloud, vegetation, dsm, traces, hidden)
-    progress.update(0.75)
-    choice = choose(possible.candidates, top_chances(possible, WEIGHTS, fitted_network()))
+    stand = Stand.of(cloud, vegetation, dsm, traces, hidden)
+    progress.update(0.55)
+    shares = share_out(stand, fitted_networks(SHARE_FILE))
+    progress.update(0.8)
+    possible = possible_tops(stand, shares)
+    choice = choose(possible.candidates, top_chances(possible, WEIGHTS, *fitted_networks(TOP_FILE)))
     voxel = possible.candidates.voxel[choice.candidate]
     tops = possible.candidates.xyz[choice.candidate]
-    ends, by_hand = tops.copy(), np.isfinite(hand_height_m)
-    for at in np.flatnonzero(by_hand & ~(np.abs(hand_height_m - choice.height_m) < VOXEL_M)):
-        z_m = traces[at].ground_z_m + hand_height_m[at : at + 1]
-        ends[at] = as_rows(traces[at].centre_at(z_m), z_m)
-    owner, cost = path_owners(vegetation, traces, hidden, [*map(_leader, traces, ends)])
-    owner[(owner >= 0) & (vegetation.xyz[:, 2] > ends[np.maximum(owner, 0), 2] + VOXEL_M)] = NOBODY
+    by_hand, ground_z_m = np.isfinite(hand_height_m), np.array([t.ground_z_m for t in traces])
+    owner, in_crown = _owners(
+        stand, shares, np.where(by_hand, ground_z_m + hand_height_m, tops[:, 2])
+    )
     progress.update(0.95)
 
-    is_cut = leaves = np.array([leaves_scan(cloud, trace) for trace in traces])
+    leaves = np.array([leaves_scan(cloud, trace) for trace in traces])
+    is_cut = leaves & ~np.array(
+        [_grazes_edge(cloud, *pair) for pair in zip(traces, tops, strict=True)]
+    )
     if (ceiling_z_m := ceilings_z_m(vegetation, dsm, traces)) is not None:
-        is_cut = leaves | (tops[:, 2] + 2 * choice.spread_m > ceiling_z_m - FADE_M)
+        is_cut |= tops[:, 2] + 2 * choice.spread_m > ceiling_z_m - FADE_M
         progress.warn(
             "The scan ends below the treetops, so the trees that reach its upper edge get no "
             "height and no volume. It was cut off in height, or made with a phone or another "
@@ -122,10 +129,9 @@ def grow_trees(
         )
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
     se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge], axis=0)
-    trees, in_crown = [], np.zeros(len(owner), bool)
+    trees = []
     for at, own in enumerate(rows_by_group(owner, len(traces))):
         trace, height_m = traces[at], float(choice.height_m[at])
-        in_crown[own] = without_leaps(cost[own])
         end_m = float(hand_height_m[at]) if by_hand[at] else height_m
         crown = crown_of(trace, vegetation.xyz[own], end_m, by_hand[at] or not is_cut[at])
         error_m = float(np.hypot(se_m[at], LEAST_SE_M))
@@ -140,11 +146,29 @@ def grow_trees(
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)
 
 
+def _owners(stand: Stand, shares: Shares, ends_z_m: Floats) -> tuple[Indices, Mask]:
+    """Each voxel's tree, and whether that is sure. A stem's own voxels always are."""
+    (owner, is_sure), paths = shares.owners(ends_z_m), stand.owners
+    on_stem = paths.cost == 0
+    owner[on_stem], is_sure[on_stem] = paths.tree[on_stem], True
+    owner[(owner == NOBODY) & (paths.tree == UNDERSTORY)] = UNDERSTORY
+    is_above = stand.vegetation.xyz[:, 2] > ends_z_m[np.maximum(owner, 0)] + VOXEL_M
+    owner[(owner >= 0) & is_above] = NOBODY
+    return owner, is_sure & (owner >= 0)
+
+
 def _is_lost(trace: Trace, se_share: float) -> bool:
     """Whether a stem that seems to end with no crown may as well go on behind something."""
     is_one_sided = trace.arc_deg[-4:].max() < ONE_SCAN_DEG
     fades = trace.arc_deg[-4:].max() < FADED_SHARE * np.quantile(trace.arc_deg[trace.seen], 0.75)
     return bool((se_share > LOST_SE or fades) and is_one_sided and trace.break_m is None)
+
+
+def _grazes_edge(cloud: Cloud, trace: Trace, top: Floats) -> bool:
+    """Whether a stem that leaves the scan stays so near that its crown's summit is mostly in it."""
+    outside_m = -cloud.depth_inside_m(as_rows(trace.centre_at(top[2:])))[0]
+    has_crown = top[2] > trace.axes.z_m[-1] + OUTSIDE_M
+    return bool(has_crown and outside_m < SUMMIT_SHARE * crown_radius_m(trace.dbh_cm))
 
 
 def leaves_scan(cloud: Cloud, trace: Trace) -> bool:
@@ -153,9 +177,3 @@ def leaves_scan(cloud: Cloud, trace: Trace) -> bool:
     end_m, beyond_m = cloud.depth_inside_m(as_rows(trace.centre_at(z_m)))
     is_thick = trace.diameter_cm[-2] > THICK_SHARE * trace.dbh_cm
     return bool(is_thick and end_m < trace.axes.radius_m[-1] + VOXEL_M / 2 and beyond_m < 0)
-
-
-def _leader(trace: Trace, top: Floats) -> Points:
-    """A straight line from the last section to the top."""
-    last = trace.xyz[-1]
-    return last + np.outer(np.arange(0, 1, VOXEL_M / 2 / max(top[2] - last[2], 0.01)), top - last)

@@ -56,7 +56,7 @@ def test_paths_are_dijkstras(rng, band):
     links, sources = links.maximum(links.T), rng.choice(600, 20, replace=False)
     cost, _, source = dijkstra(links, indices=sources, return_predecessors=True, min_only=True)
     assert np.isinf(cost).any()
-    found = nearest_sources(links, sources, np.zeros(20), np.ones(20), band)
+    found = nearest_sources(links, sources, np.zeros(20), band)
     np.testing.assert_equal(found, (np.maximum(source, -1), cost))
 
 

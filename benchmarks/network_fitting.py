@@ -1,4 +1,4 @@
-"""Fit the logit and the network that choose tops, by maximum likelihood of the true heights."""
+"""Fit a logit or a network that chooses among options, by maximum likelihood of the right ones."""
 
 from __future__ import annotations
 
@@ -10,24 +10,39 @@ from scipy.optimize import minimize
 
 from stemmap.core.geometry.arrays import Floats, Indices
 from stemmap.core.geometry.runs import expand_ranges, run_starts
+from stemmap.core.trees.network import Network
 from stemmap.core.trees.top_choice import as_chances
-from stemmap.core.trees.top_network import Network
 
 RIDGE = 0.5
 TOP_SPREAD_M = 0.4
-# The mean of several small networks is steadier than one large one.
-MEMBERS, UNITS = 4, 32
-EPOCHS, BATCH, RATE, DECAY = 30, 64, 0.006, 0.15
 MOMENTS = (0.9, 0.99)  # of AdamW (Loshchilov and Hutter 2019)
 
 
+class Schedule(NamedTuple):
+    """The mean of several small `members` is steadier than one large network."""
+
+    members: int
+    units: int
+    epochs: int
+    batch: int
+    rate: float
+    decay: float
+
+
 class Cases(NamedTuple):
-    """A row a candidate, of trees that have a right one. `tree` counts from 0."""
+    """A row an option, such as a tree's possible top. Each `choice`, from 0, has a right one."""
 
     names: list[str]
     inputs: Floats
-    tree: Indices
+    choice: Indices
     rightness: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cases]) -> Cases:
+        names, inputs, choices, rightness = zip(*parts, strict=True)
+        firsts = np.cumsum([0, *(own[-1] + 1 for own in choices[:-1])])
+        choice = np.concatenate([own + first for own, first in zip(choices, firsts, strict=True)])
+        return cls(names[0], np.vstack(inputs), choice, np.concatenate(rightness))
 
     @classmethod
     def of(cls, plots: Sequence[tuple[Indices, Floats, Mapping[str, Floats]]]) -> Cases:
@@ -43,27 +58,27 @@ class Cases(NamedTuple):
         return cls([*evidence], table[:, 2:], tree, table[:, 1])
 
 
-def _misfit(tree: Indices, score: Floats, rightness: Floats) -> tuple[float, Floats]:
+def _misfit(choice: Indices, score: Floats, rightness: Floats) -> tuple[float, Floats]:
     """The negative log likelihood, and its slope by each score."""
-    chances = as_chances(tree, score)
-    right = np.bincount(tree, chances * rightness) + 1e-20
-    return -np.log(right).sum(), np.float32(chances * (1 - rightness / right[tree]))
+    chances = as_chances(choice, score)
+    right = np.bincount(choice, chances * rightness) + 1e-20
+    return -np.log(right).sum(), np.float32(chances * (1 - rightness / right[choice]))
 
 
 def fit_logit(cases: Cases, start: Mapping[str, float]) -> dict[str, float]:
     def loss(weights: Floats) -> tuple[float, Floats]:
-        misfit, slope = _misfit(cases.tree, cases.inputs @ np.float32(weights), cases.rightness)
+        misfit, slope = _misfit(cases.choice, cases.inputs @ np.float32(weights), cases.rightness)
         return misfit + RIDGE / 2 * weights @ weights, slope @ cases.inputs + RIDGE * weights
 
     best = minimize(loss, [start.get(name, 0) for name in cases.names], jac=True, method="L-BFGS-B")
     return dict(zip(cases.names, best.x.round(2).tolist(), strict=True))
 
 
-def fit_network(cases: Cases) -> Network:
+def fit_network(cases: Cases, schedule: Schedule) -> Network:
     mean, scale = cases.inputs.mean(axis=0, dtype=float), cases.inputs.std(axis=0) + 1e-3
-    scaled = cases._replace(inputs=np.float32((cases.inputs - mean) / scale))
+    scaled = cases._replace(inputs=(cases.inputs - np.float32(mean)) / scale)
     direct, to_hidden, bias, from_hidden = zip(
-        *(_member(scaled, np.random.default_rng(seed)) for seed in range(MEMBERS)), strict=True
+        *(_member(scaled, schedule, seed) for seed in range(schedule.members)), strict=True
     )
     weights = np.hstack(to_hidden) / scale[:, None]
     return Network(
@@ -72,28 +87,31 @@ def fit_network(cases: Cases) -> Network:
         np.mean(direct, axis=0) / scale,
         weights,
         np.concatenate(bias) - mean @ weights,
-        np.concatenate(from_hidden) / MEMBERS,
+        np.concatenate(from_hidden) / schedule.members,
     )
 
 
-def _member(cases: Cases, rng: np.random.Generator) -> list[Floats]:
-    starts, sizes, width = run_starts(cases.tree), np.bincount(cases.tree), len(cases.names)
-    draws = (0, width), (width**-0.5, (width, UNITS)), (0, UNITS), (0.05, UNITS)
+def _member(cases: Cases, schedule: Schedule, seed: int) -> list[Floats]:
+    rng, units = np.random.default_rng(seed), schedule.units
+    starts, sizes, width = run_starts(cases.choice), np.bincount(cases.choice), len(cases.names)
+    draws = (0, width), (width**-0.5, (width, units)), (0, units), (0.05, units)
     parts = [np.float32(rng.normal(0, spread, shape)) for spread, shape in draws]
     direct, to_hidden, bias, from_hidden = parts
     moments = [np.zeros((2, *part.shape), np.float32) for part in parts]
-    order = np.concatenate([rng.permutation(len(starts)) for _ in range(EPOCHS)])
-    batches = np.array_split(order, len(order) // BATCH)
-    for step, trees in enumerate(batches, 1):
-        rows = expand_ranges(starts[trees], sizes[trees])
-        inputs, tree = cases.inputs[rows], np.repeat(np.arange(len(trees)), sizes[trees])
+    order = np.concatenate([rng.permutation(len(starts)) for _ in range(schedule.epochs)])
+    batches = np.array_split(order, len(order) // schedule.batch)
+    for step, choices in enumerate(batches, 1):
+        rows = expand_ranges(starts[choices], sizes[choices])
+        inputs, choice = cases.inputs[rows], np.repeat(np.arange(len(choices)), sizes[choices])
         hidden = np.maximum(inputs @ to_hidden + bias, 0)
-        slope = _misfit(tree, hidden @ from_hidden + inputs @ direct, cases.rightness[rows])[1]
+        slope = _misfit(choice, hidden @ from_hidden + inputs @ direct, cases.rightness[rows])[1]
         back = slope[:, None] * from_hidden * (hidden > 0)
         slopes = slope @ inputs, inputs.T @ back, back.sum(axis=0), slope @ hidden
         for part, own, (mean, square) in zip(parts, slopes, moments, strict=True):
             mean += (1 - MOMENTS[0]) * (own - mean)
             square += (1 - MOMENTS[1]) * (own**2 - square)
-            move = mean / (np.sqrt(square / (1 - MOMENTS[1] ** step)) + 1e-8) + DECAY * part
-            part -= RATE * (1 - step / len(batches)) * move
+            move = (
+                mean / (np.sqrt(square / (1 - MOMENTS[1] ** step)) + 1e-8) + schedule.decay * part
+            )
+            part -= schedule.rate * (1 - step / len(batches)) * move
     return parts

@@ -9,7 +9,7 @@ from build_zip import ROOT
 
 def test_the_network_learns_what_no_weighted_sum_can(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    fitting, rng = importlib.import_module("top_fitting"), np.random.default_rng(0)
+    fitting, rng = importlib.import_module("network_fitting"), np.random.default_rng(0)
 
     def plot(trees):
         """A snag's top is the lower of two places, and a living tree's the higher."""
@@ -18,7 +18,8 @@ def test_the_network_learns_what_no_weighted_sum_can(monkeypatch):
         evidence = {"height_m": 10 + 5 * is_higher + rng.random(2 * trees), "snag": 1.0 * is_snag}
         return tree, 5.0 * (is_higher == is_snag), evidence
 
-    network = fitting.fit_network(fitting.Cases.of([plot(600)]))
+    schedule = fitting.Schedule(members=3, units=24, epochs=20, batch=64, rate=0.006, decay=0.15)
+    network = fitting.fit_network(fitting.Cases.of([plot(600)]), schedule)
     _, error_m, evidence = plot(100)
     chosen = network.scores(evidence).reshape(-1, 2).argmax(axis=1)
     assert not error_m.reshape(-1, 2)[np.arange(100), chosen].any()

@@ -1,0 +1,64 @@
+"""What a tree's shares of the vegetation say about its top."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.arrays import Floats, Indices
+from ..geometry.runs import least_per_group, rows_by_group, sums_between
+from .shares import LEAST_SHARE, Shares
+from .vegetation import VOXEL_M, Vegetation
+
+LIKELY_SHARE = 0.1  # [speed] a patch with less offers no top
+NEAR_M = 2.0  # [design] below and above a place, the crown is summed this far
+
+
+class CrownProfile(NamedTuple):
+    """One tree's claims, from the lowest up. `voxel` is the highest of each patch."""
+
+    patch: Indices
+    voxel: Indices
+    top_z_m: Floats
+    voxels: Floats
+    share: Floats
+
+    def tops(self) -> Indices:
+        """At each level, the voxel that ends the patch with the largest share."""
+        rows = least_per_group((self.top_z_m / VOXEL_M).astype(int), -self.share)
+        return self.voxel[rows[self.share[rows] > LIKELY_SHARE]]
+
+    def evidence(self, patch: Indices, z_m: Floats) -> dict[str, Floats]:
+        """For places in these patches. The stem's end, whose patch is -1, is the tree's own."""
+        share = (patch[:, None] == self.patch) @ self.share + (patch < 0)
+        evidence = {"share": share, "log_share": np.log(share + LEAST_SHARE)}
+        weights = {
+            "shared": self.share * self.voxels,
+            "sure": self.share**4 * self.voxels,
+            "patches": -np.log1p(LEAST_SHARE - self.share),
+        }
+        limits_m = z_m + np.array([[-NEAR_M], [0], [VOXEL_M], [NEAR_M], [np.inf]])
+        for name, own in weights.items():
+            below, _, near, far = sums_between(self.top_z_m, own, limits_m).clip(min=0)
+            sums = {"below": below, "above": near + far, "far_above": far}
+            evidence |= {f"{name}_{where}": np.log1p(each) for where, each in sums.items()}
+        greatest = np.append(np.maximum.accumulate(self.share[::-1])[::-1], 0)
+        for where, rise_m in (("above", VOXEL_M), ("far_above", NEAR_M)):
+            evidence[f"share_{where}"] = greatest[np.searchsorted(self.top_z_m, z_m + rise_m)]
+        return evidence
+
+
+def crown_profiles(vegetation: Vegetation, shares: Shares) -> list[CrownProfile]:
+    """One for each trace."""
+    claims, chance = shares.claims, shares.chance
+    highest = least_per_group(claims.patches.of_voxel, -vegetation.top[:, 2])
+    order = np.argsort(vegetation.top[highest, 2], kind="stable")
+    row, column = np.nonzero(chance[order] > LEAST_SHARE)
+    patch = order[row]
+    voxel, voxels, share = highest[patch], claims.patches.voxels[patch], chance[patch, column]
+    top_z_m = vegetation.top[voxel, 2]
+    return [
+        CrownProfile(patch[rows], voxel[rows], top_z_m[rows], voxels[rows], share[rows])
+        for rows in rows_by_group(claims.tree[patch, column], claims.tree[0, -1] + 1)[:-1]
+    ]

@@ -1,0 +1,58 @@
+"""The traced stems and the vegetation round them: all that crowns and tops are found from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.arrays import Floats, Indices
+from ..geometry.hulls import hull_edges
+from ..model.cloud import Cloud
+from ..model.grid import Grid
+from ..tracing.taper_height import STAND_SPREAD, Heights, taper_heights, with_stand_curve
+from ..tracing.trace import Trace
+from .last_bark import last_bark
+from .ownership import Owners, path_owners
+from .stem_ends import StemEnds, stem_ends
+from .vegetation import Vegetation
+
+
+@dataclass(frozen=True)
+class Stand:
+    """`owners` are by the cheapest paths. `edges` are those of the scan's convex hull."""
+
+    vegetation: Vegetation
+    dsm: Grid
+    edges: Floats
+    traces: Sequence[Trace]
+    owners: Owners
+    ends: StemEnds
+    last_bark: dict[str, Floats]
+
+    @classmethod
+    def of(
+        cls,
+        cloud: Cloud,
+        vegetation: Vegetation,
+        dsm: Grid,
+        traces: Sequence[Trace],
+        hidden: Indices,
+    ) -> Stand:
+        """`hidden` are the tips of the trees whose stems are hidden."""
+        owners, edges = path_owners(vegetation, traces, hidden), hull_edges(cloud.edge())
+        ends, bark = stem_ends(cloud, traces), last_bark(cloud, traces)
+        return cls(vegetation, dsm, edges, traces, owners, ends, bark)
+
+    @property
+    def dbh_cm(self) -> Floats:
+        """Of each trace."""
+        return np.array([trace.dbh_cm for trace in self.traces])
+
+    def expected_heights(self) -> Heights:
+        """By the stems alone."""
+        by_taper = taper_heights(self.traces)
+        height_m, spread = with_stand_curve(self.dbh_cm, by_taper, by_taper)
+        traced_m = [trace.height_m[-1] for trace in self.traces]
+        return Heights(np.maximum(height_m, traced_m), np.maximum(spread, STAND_SPREAD))
