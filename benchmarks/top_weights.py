@@ -45,7 +45,7 @@ class Plot(NamedTuple):
 class Fit(NamedTuple):
     shares: list[Network]
     weights: dict[str, float]
-    network: Network
+    tops: list[Network]
     plots: list[Plot]
 
 
@@ -62,7 +62,9 @@ def claim_cases(folder: Path, networks: Sequence[Network], half: int | None) -> 
     odds = is_right.any(axis=1) * ~is_held_out(known.voxel_source, half)
     odds = odds / np.sqrt(claims.patches.voxels[patch])
     voxel = rng.choice(len(odds), min(VOXELS, len(odds) // 4), p=odds / odds.sum())
-    row, column = np.nonzero(~claims.is_void[patch[voxel]])
+    # Left in, the claims of a tree that is held out would teach that its like own nothing.
+    is_fitted = ~claims.is_void & ~is_held_out(np.append(known.source, -1), half)[claims.tree]
+    row, column = np.nonzero(is_fitted[patch[voxel]])
     inputs = [own[patch[voxel[row]], column] for own in np.broadcast_arrays(*evidence.values())]
     return Cases(
         [*evidence], np.column_stack(inputs), row, np.float32(is_right[voxel[row], column])
@@ -88,15 +90,17 @@ def fitted(for_each_plot: Callable[[Callable], list], half: int | None = None) -
     for _ in range(2):  # the evidence about rivals and the stand's curve comes from the weights
         cases = Cases.of([p.cases(weigh(*p.tops[:3], weights)[1], half) for p in plots])
         weights = fit_logit(cases, weights)
-    cases = Cases.of([p.cases(all_evidence(p.tops, weights), half) for p in plots])
-    return Fit(networks, weights, fit_network(cases, TOPS), plots)
+    known = [(p, all_evidence(p.tops, weights)) for p in plots]
+    by_paths = Cases.of([p.cases(own, half) for p, own in known])
+    by_shares = Cases.of([p.cases(own | p.tops.candidates.by_shares, half) for p, own in known])
+    return Fit(networks, weights, [fit_network(c, TOPS) for c in (by_paths, by_shares)], plots)
 
 
 def write(fit: Fit) -> None:
     source, line = Path(top_weights.__file__), r'"(\w+)": -?[\d.]+'
     text = re.sub(line, lambda at: f'"{at[1]}": {fit.weights[at[1]]}', source.read_text())
     source.write_text(text)
-    for file, networks in ((SHARE_FILE, fit.shares), (TOP_FILE, [fit.network])):
+    for file, networks in ((SHARE_FILE, fit.shares), (TOP_FILE, fit.tops)):
         file.write_text("[" + ",\n".join(map(_as_json, networks)) + "]\n")
 
 
@@ -112,7 +116,7 @@ def report(label: str, fits: Sequence[Fit]) -> None:
     errors_m, owned = [], []
     for half, fit in enumerate(fits):
         for plot in fit.plots:
-            chances = top_chances(plot.tops, fit.weights, fit.network)
+            chances = top_chances(plot.tops, fit.weights, *fit.tops)
             error_m = choose(plot.tops.candidates, chances).height_m - plot.true_m
             errors_m.append(error_m[is_held_out(plot.source, half) & np.isfinite(error_m)])
             owned.append(plot.owned[1:, is_held_out(plot.owned[0], half)])

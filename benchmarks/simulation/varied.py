@@ -3,7 +3,7 @@
 A `grown` plot is a simulated stand of random character. A `warped` one is planted from real trees
 that are first stretched, bent or broken, so that no fit can learn the few trees by heart.
 A `forked` one is planted from made-up broadleaves. A `clipped` one is a small square of another,
-whose points thin out upwards as those of a real scan from the ground do.
+whose points thin out upwards as those of a real scan from the ground do. Some of those have snow.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ STEPS_DEG = {"single": (0.07, 0.12), "blurred": (0.14, 0.25), "mobile": (0.6, 0.
 STEPS_DEG["sparse"] = (1.0, 1.6)
 FORKED_TREES = 60
 SIDES_M, FADES_M, SHADOW_M = (14, 24), (2.0, 5.0), 0.5
+SNOWY_SHARE, SNOW_PER_M3 = 0.3, 0.6
 BROKEN_SHARE, BOLE_M, LOWEST_BREAK_M = 0.15, 0.6, 3.0
 
 
@@ -83,10 +84,21 @@ def clipped(original: Path, seed: int, folder: Path) -> None:
     depth = height_m / rng.uniform(*FADES_M) * (1 + light[tuple(cell.T)] / light.std() / 4)
     rows = rows[rng.random(len(rows)) < np.exp(1 - depth)]
     folder.mkdir(exist_ok=True)
-    cloud.points = cloud.points[rows]
+    xyz = np.array(cloud.xyz)[rows]
+    snow = _snow(xyz, rng)
+    cloud.points = cloud.points[np.append(rows, rows[: len(snow)])]
+    cloud.xyz = np.vstack([xyz, snow])
     cloud.write(folder / "cloud.laz")
     shutil.copy(original / "trees.csv", folder)
-    np.savez_compressed(folder / "truth.npz", bounds=truth["bounds"], tree=truth["tree"][rows])
+    tree = np.pad(truth["tree"][rows], (0, len(snow)))
+    np.savez_compressed(folder / "truth.npz", bounds=truth["bounds"], tree=tree)
+
+
+def _snow(xyz: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """In some plots, stray points up to above the tops."""
+    low, high = xyz.min(axis=0), xyz.max(axis=0) + [0, 0, 5]
+    per_m3 = rng.uniform(0, SNOW_PER_M3) * (rng.random() < SNOWY_SHARE)
+    return rng.uniform(low, high, (min(int(per_m3 * np.prod(high - low)), len(xyz)), 3))
 
 
 def _plant(

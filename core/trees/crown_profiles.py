@@ -30,7 +30,11 @@ class CrownProfile(NamedTuple):
         return self.voxel[rows[self.share[rows] > LIKELY_SHARE]]
 
     def evidence(self, patch: Indices, z_m: Floats) -> dict[str, Floats]:
-        """For places in these patches. The stem's end, whose patch is -1, is the tree's own."""
+        """For places in these patches. The stem's end, whose patch is -1, is the tree's own.
+
+        "Shared" counts each voxel by the tree's share of it, "sure" by the fourth power of that,
+        and "patches" each patch by the odds.
+        """
         share = (patch[:, None] == self.patch) @ self.share + (patch < 0)
         evidence = {"share": share, "log_share": np.log(share + LEAST_SHARE)}
         weights = {

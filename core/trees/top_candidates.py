@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,10 @@ METRE = round(1 / VOXEL_M)
 
 @dataclass(frozen=True)
 class Candidates:
-    """A row for each place that may be a top, tree by tree. A voxel of -1 is the stem's end."""
+    """A row for each place that may be a top, tree by tree. A voxel of -1 is the stem's end.
+
+    The evidence `by_shares` is kept apart, so that a top can also be judged without it.
+    """
 
     tree: Indices
     voxel: Indices
@@ -40,6 +44,7 @@ class Candidates:
     height_m: Floats
     is_summit: Mask
     evidence: dict[str, Floats]
+    by_shares: dict[str, Floats]
 
 
 def find_candidates(stand: Stand, shares: Shares) -> Candidates:
@@ -52,7 +57,7 @@ def find_candidates(stand: Stand, shares: Shares) -> Candidates:
     is_summit[summits] = True
     above = vegetation.counts_around(np.arange(len(owners.tree)), 0, [1, 1 + METRE])[0]
     search = cKDTree(vegetation.top[summits, :2])
-    voxels, places, parts = [], [], []
+    voxels, places, parts, shared = [], [], [], []
     for tree, own in enumerate(rows_by_group(owners.tree, len(traces))):
         trace = traces[tree]
         reach_m = 3 + 2 * float(crown_radius_m(trace.dbh_cm))
@@ -78,11 +83,11 @@ def find_candidates(stand: Stand, shares: Shares) -> Candidates:
             }
             | _path_evidence(vegetation.top[own, 2], z_m)
             | _stem_evidence(trace, ends, tree, z_m)
-            | profiles[tree].evidence(patch[rows], z_m)
         )
+        shared.append(profiles[tree].evidence(patch[rows], z_m))
     voxel = np.concatenate(voxels)
     tree_of = np.repeat(np.arange(len(traces)), [*map(len, voxels)])
-    own_evidence = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    own_evidence = _joined(parts)
     return Candidates(
         tree_of,
         voxel,
@@ -90,7 +95,12 @@ def find_candidates(stand: Stand, shares: Shares) -> Candidates:
         own_evidence.pop("height_m"),
         is_summit[voxel],
         own_evidence | _place_evidence(vegetation, voxel, is_summit[voxel], own_evidence["own"]),
+        _joined(shared),
     )
+
+
+def _joined(parts: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _place_evidence(

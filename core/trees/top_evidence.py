@@ -26,7 +26,8 @@ from .top_context import (
 )
 
 EDGE_M = 3.0  # [physics] further within the scan, a crown is seldom cut by its edge
-FIRST_SHARE = 0.4  # [real] up to here, it costs no accuracy on trees left out of the fit
+FIRST_SHARE = 0.4  # [real] of the paths' log odds: being linear, it errs less on a strange tree
+PATHS_SHARE = 0.25  # [real] up to here, it costs no accuracy on trees left out of the fit
 LEAST_CHANCE = 1e-4  # [design] the first guess rules nothing out
 
 
@@ -74,12 +75,16 @@ def all_evidence(tops: Tops, weights: Mapping[str, float]) -> dict[str, Floats]:
     return evidence | tops.context | guess | rivals | stand
 
 
-def top_chances(tops: Tops, weights: Mapping[str, float], network: Network) -> Floats:
-    """Of each candidate. A tree's add up to 1.
+def top_chances(
+    tops: Tops, weights: Mapping[str, float], by_paths: Network, by_shares: Network
+) -> Floats:
+    """Of each candidate: a mixture of two opinions. A tree's add up to 1.
 
-    The first guess keeps a share of the log odds. Being linear, it errs less on a tree that is like
-    none in the fit.
+    The shares are more often right than the paths, but on a tree that is like none in the fit they
+    can be wrong and sure. Where the two disagree, the mixture leaves a doubt.
     """
-    evidence = all_evidence(tops, weights)
-    log_odds = FIRST_SHARE * evidence["first_chance"] + (1 - FIRST_SHARE) * network.scores(evidence)
-    return as_chances(tops.candidates.tree, log_odds)
+    evidence, tree = all_evidence(tops, weights), tops.candidates.tree
+    first, network = evidence["first_chance"], by_paths.scores(evidence)
+    paths = as_chances(tree, FIRST_SHARE * first + (1 - FIRST_SHARE) * network)
+    shares = as_chances(tree, by_shares.scores(evidence | tops.candidates.by_shares))
+    return PATHS_SHARE * paths + (1 - PATHS_SHARE) * shares

@@ -8,7 +8,7 @@ from stemmap.core.trees import (
     ceiling,
     crowns,
     hidden_trees,
-    ownership,
+    shares,
     top_choice,
     top_evidence,
     vegetation,
@@ -31,6 +31,11 @@ def blind_to(*words):
         return {name: own * (not is_blind(name)) for name, own in evidence.items()}
 
     return blinded
+
+
+def as_the_paths_say(claims, _):
+    """Each patch is wholly the first claimant's: the paths' owner, or else the nearest tree."""
+    return np.float32(np.arange(claims.tree.shape[1]) == (~claims.is_void).argmax(axis=1)[:, None])
 
 
 def test_a_top_need_not_lie_over_its_stem():
@@ -66,7 +71,7 @@ def test_snow_is_no_top(seed):
     return np.abs(mapped.stems.column("height_m") - 14).max() / 0.6 + unless(is_sure)
 
 
-@needs(top_evidence, "all_evidence", blind_to("own", "firm", "fair", "gaps"))
+@needs(top_evidence, "all_evidence", blind_to("own", "share", "sure", "patches", "gaps"))
 def test_free_air_ends_a_tree_under_another(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(3, 4, 30, 13, seen=(0, 7))
@@ -136,7 +141,7 @@ def test_a_drooping_crown_is_no_hidden_tree(seed):
     return unless(not wood.mapped().reasons_near((6, 5), 3))
 
 
-@needs(ownership, "SIZE_POWER", 0)
+@needs(shares, "_as_chances", as_the_paths_say)
 def test_a_thick_tree_has_the_larger_share_of_a_closed_canopy(seed):
     wood = Wood(12, seed=seed)
     for x, dbh, radius in [(4, 60, 4.0), (9, 15, 1.0)]:
@@ -145,7 +150,7 @@ def test_a_thick_tree_has_the_larger_share_of_a_closed_canopy(seed):
     return abs(wood.mapped().at((9, 6))["crown_width_m"] - 2) / 1.0
 
 
-@needs(whole_trees, "without_leaps", lambda cost: cost >= 0)
+@needs(shares, "_as_chances", as_the_paths_say)
 def test_the_fringe_of_a_crown_from_outside_is_not_a_neighbours(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(3, 4, 25, 16, radius=2)
@@ -229,7 +234,7 @@ def test_a_straight_stem_among_its_twigs_is_a_poor_tree(seed):
 
 def test_between_rival_tops_the_likelier_is_chosen_and_the_other_is_the_error():
     tree, height_m = np.zeros(3, int), np.array([10.0, 10.2, 14.0])
-    candidates = top_choice.Candidates(tree, tree, np.zeros((3, 3)), height_m, tree > 0, {})
+    candidates = top_choice.Candidates(tree, tree, np.zeros((3, 3)), height_m, tree > 0, {}, {})
     choice = top_choice.choose(candidates, np.array([0.0, 0.75, 0.25]))
     assert choice.height_m == pytest.approx(10.2, abs=0.21)
     assert choice.spread_m == pytest.approx(0.5 * (14 - choice.height_m[0]), abs=0.02)
