@@ -1,8 +1,4 @@
-"""What speaks for and against each claim, before any is preferred.
-
-It is all geometry. How densely a tree was scanned, or how its bark ends, would let the network tell
-the few real trees of its fit apart, and it then does worse on others.
-"""
+"""What speaks for and against each claim, before any is preferred."""
 
 from __future__ import annotations
 
@@ -18,7 +14,7 @@ from ..tracing.taper_height import Heights
 from ..tracing.trace import Trace
 from .claims import Claims
 from .ownership import GROUND_COST, UNDERSTORY, Owners, crown_radius_m
-from .patches import Patches
+from .patches import PATCH_M, Patches
 from .stand import Stand
 from .vegetation import DOWNWARDS, SIDEWAYS, VOXEL_M
 
@@ -44,8 +40,10 @@ def first_evidence(claims: Claims, stand: Stand, expected: Heights) -> Evidence:
         "grain": np.linalg.norm(patches.grain, axis=1)[:, None],
         "upright": patches.grain[:, 2:],
         "owners_cost": cost,
+        "fill": mean(np.log(stand.vegetation.fill)),
     }
     of_tree = _of_place(claims, traces, expected) | _of_shape(claims) | _of_stem(claims, traces)
+    of_tree |= _of_air(claims, stand, of_patch["fill"])
     evidence = (
         of_patch
         | {"is_tree": is_tree, "is_owner": is_owner, "own_cost": is_owner * cost}
@@ -108,6 +106,18 @@ def _of_place(claims: Claims, traces: Sequence[Trace], expected: Heights) -> Evi
         "excess": excess,
         "too_high": np.maximum(excess, 0),
     }
+
+
+def _of_air(claims: Claims, stand: Stand, fill: Floats) -> Evidence:
+    """The free air on the stem's course below the patch, and whether that could be a shadow."""
+    level = (claims.patches.xyz[:, 2:] / PATCH_M).astype(np.intp)
+    last_z_m = np.array([*(trace.axes.z_m[-1] for trace in stand.traces), np.inf])
+    is_free = np.arange(level.max() + 1) * PATCH_M > last_z_m[:, None]
+    row, column = np.nonzero((np.abs(claims.offset) < PATCH_M) & ~claims.is_void)
+    is_free[claims.tree[row, column], level[row, 0]] = False
+    air = np.log1p(is_free.cumsum(axis=1), dtype=np.float32)[claims.tree, level]
+    all_round = _by_claim(claims, stand.ends.all_round)
+    return {"air": air, "all_round": all_round, "seen_air": air * all_round * fill}
 
 
 def _of_shape(claims: Claims) -> Evidence:
