@@ -3,7 +3,8 @@
 A `grown` plot is a simulated stand of random character. A `warped` one is planted from real trees
 that are first stretched, bent or broken, so that no fit can learn the few trees by heart.
 A `forked` one is planted from made-up broadleaves. A `clipped` one is a small square of another,
-whose points thin out upwards as those of a real scan from the ground do. Some of those have snow.
+whose points thin out upwards as those of a real scan from the ground do. It has crowns whose stems are
+hidden, and it may have snow.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ STEPS_DEG = {"single": (0.07, 0.12), "blurred": (0.14, 0.25), "mobile": (0.6, 0.
 STEPS_DEG["sparse"] = (1.0, 1.6)
 FORKED_TREES = 60
 SIDES_M, FADES_M, SHADOW_M = (14, 24), (2.0, 5.0), 0.5
-SNOWY_SHARE, SNOW_PER_M3 = 0.3, 0.6
+HIDDEN_SHARE, SNOWY_SHARE, SNOW_PER_M3 = 0.15, 0.3, 0.6
 BROKEN_SHARE, BOLE_M, LOWEST_BREAK_M = 0.15, 0.6, 3.0
 
 
@@ -82,7 +83,8 @@ def clipped(original: Path, seed: int, folder: Path) -> None:
     height_m = xyz[rows, 2] - ndimage.minimum_filter(ground_m, 5)[tuple(cell.T[:2])]
     light = ndimage.gaussian_filter(rng.normal(size=cell.max(axis=0) + 1), 1)
     depth = height_m / rng.uniform(*FADES_M) * (1 + light[tuple(cell.T)] / light.std() / 4)
-    rows = rows[rng.random(len(rows)) < np.exp(1 - depth)]
+    is_hidden = _of_hidden_stems(truth["tree"][rows], height_m, rng)
+    rows = rows[(rng.random(len(rows)) < np.exp(1 - depth)) & ~is_hidden]
     folder.mkdir(exist_ok=True)
     xyz = np.array(cloud.xyz)[rows]
     snow = _snow(xyz, rng)
@@ -92,6 +94,16 @@ def clipped(original: Path, seed: int, folder: Path) -> None:
     shutil.copy(original / "trees.csv", folder)
     tree = np.pad(truth["tree"][rows], (0, len(snow)))
     np.savez_compressed(folder / "truth.npz", bounds=truth["bounds"], tree=tree)
+
+
+def _of_hidden_stems(
+    tree: np.ndarray, height_m: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The points in the lower half or so of some trees, whose crowns then have no stem."""
+    tops_m = np.zeros(tree.max() + 1)
+    np.maximum.at(tops_m, tree, height_m)
+    hidden_m = tops_m * rng.uniform(0.4, 0.7, len(tops_m))
+    return (tree > 0) & (height_m < hidden_m[tree]) & (rng.random(len(tops_m)) < HIDDEN_SHARE)[tree]
 
 
 def _snow(xyz: np.ndarray, rng: np.random.Generator) -> np.ndarray:
