@@ -11,23 +11,16 @@ from ..geometry.runs import least_per_group, rows_by_group, sums_between
 from .shares import LEAST_SHARE, Shares
 from .vegetation import VOXEL_M, Vegetation
 
-LIKELY_SHARE = 0.1  # [speed] a patch with less offers no top
 NEAR_M = 2.0  # [design] below and above a place, the crown is summed this far
 
 
 class CrownProfile(NamedTuple):
-    """One tree's claims, from the lowest up. `voxel` is the highest of each patch."""
+    """One tree's claims, from the lowest up."""
 
     patch: Indices
-    voxel: Indices
     top_z_m: Floats
     voxels: Floats
     share: Floats
-
-    def tops(self) -> Indices:
-        """At each level, the voxel that ends the patch with the largest share."""
-        rows = least_per_group((self.top_z_m / VOXEL_M).astype(int), -self.share)
-        return self.voxel[rows[self.share[rows] > LIKELY_SHARE]]
 
     def evidence(self, patch: Indices, z_m: Floats) -> dict[str, Floats]:
         """For places in these patches. The stem's end, whose patch is -1, is the tree's own.
@@ -60,9 +53,9 @@ def crown_profiles(vegetation: Vegetation, shares: Shares) -> list[CrownProfile]
     order = np.argsort(vegetation.top[highest, 2], kind="stable")
     row, column = np.nonzero(chance[order] > LEAST_SHARE)
     patch = order[row]
-    voxel, voxels, share = highest[patch], claims.patches.voxels[patch], chance[patch, column]
-    top_z_m = vegetation.top[voxel, 2]
+    voxels, share = claims.patches.voxels[patch], chance[patch, column]
+    top_z_m = vegetation.top[highest[patch], 2]
     return [
-        CrownProfile(patch[rows], voxel[rows], top_z_m[rows], voxels[rows], share[rows])
+        CrownProfile(patch[rows], top_z_m[rows], voxels[rows], share[rows])
         for rows in rows_by_group(claims.tree[patch, column], claims.tree[0, -1] + 1)[:-1]
     ]

@@ -10,11 +10,11 @@ from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.plane import as_complex, as_rows
-from ..geometry.runs import least_per_group, rows_by_group
+from ..geometry.runs import least_per_group, rows_by_group, sums_between
 from ..model.canopy_surface import crown_tops
 from ..tracing.trace import Trace
 from .crown_profiles import crown_profiles
-from .ownership import crown_radius_m
+from .ownership import crown_radius_m, fair_shares
 from .shares import Shares
 from .stand import Stand
 from .stem_ends import StemEnds
@@ -48,11 +48,11 @@ class Candidates:
 
 
 def find_candidates(stand: Stand, shares: Shares) -> Candidates:
-    """The canopy's summits near each stem; and at each level, the best of its paths' voxels, of its
-    shares, and of those on its course."""
+    """The canopy's summits near each stem, and at each level its own voxel and its course's."""
     vegetation, traces, owners, ends = stand.vegetation, stand.traces, stand.owners, stand.ends
     summits, profiles = crown_tops(stand.dsm, vegetation.top), crown_profiles(vegetation, shares)
     patch = np.append(shares.claims.patches.of_voxel, -1)
+    fair = fair_shares(vegetation, owners.tree, traces, *stand.expected_heights())
     is_summit = np.zeros(len(vegetation.xyz) + 1, bool)
     is_summit[summits] = True
     above = vegetation.counts_around(np.arange(len(owners.tree)), 0, [1, 1 + METRE])[0]
@@ -63,7 +63,7 @@ def find_candidates(stand: Stand, shares: Shares) -> Candidates:
         reach_m = 3 + 2 * float(crown_radius_m(trace.dbh_cm))
         near = summits[search.query_ball_point(trace.xyz[-1, :2], reach_m, return_sorted=True)]
         column = _column(vegetation, trace)
-        rows = _places(vegetation, trace, own, above, column, near, profiles[tree].tops())
+        rows = _places(vegetation, trace, own, above, column, near)
         voxels.append(rows)
         end_m = trace.height_m[-1] + VOXEL_M if trace.break_m is None else trace.break_m
         z_m = np.append(vegetation.top[rows[:-1], 2], trace.ground_z_m + end_m)
@@ -81,7 +81,7 @@ def find_candidates(stand: Stand, shares: Shares) -> Candidates:
                 "own_gaps": np.log1p(gaps[0]) * all_round,
                 "foreign_gaps": np.log1p(gaps[1]) * ~is_own * (rows >= 0),
             }
-            | _path_evidence(vegetation.top[own, 2], z_m)
+            | _crown_evidence(vegetation.top[own, 2], owners.cost[own], fair[own], last_z_m, z_m)
             | _stem_evidence(trace, ends, tree, z_m)
         )
         shared.append(profiles[tree].evidence(patch[rows], z_m))
@@ -149,9 +149,8 @@ def _places(
     above: Indices,
     column: Indices,
     summits: Indices,
-    shared: Indices,
 ) -> Indices:
-    picks = [shared, summits[_off_course(vegetation, trace, summits) < FARTHEST_OFF]]
+    picks = [summits[_off_course(vegetation, trace, summits) < FARTHEST_OFF]]
     for rows in (own, column):
         level = (vegetation.top[rows, 2] / VOXEL_M).astype(int)
         picks.append(
@@ -161,11 +160,27 @@ def _places(
     return np.append(rows[vegetation.top[rows, 2] > trace.axes.z_m[-1] - VOXEL_M], -1)
 
 
-def _path_evidence(own_z_m: Floats, z_m: Floats) -> dict[str, Floats]:
-    """How much of what the tree's paths reach first lies above each height."""
-    limits_m = z_m + np.array([[0], [VOXEL_M], [1], [np.inf]])
-    at, near, far = np.diff(np.searchsorted(np.sort(own_z_m), limits_m, "right"), axis=0)
-    return {"own_above": np.log1p(near + far), "own_next_above": np.log1p(at + near)}
+def _crown_evidence(
+    own_z_m: Floats, cost: Floats, shares: Floats, last_z_m: float, z_m: Floats
+) -> dict[str, Floats]:
+    """How much of the tree's own vegetation lies above and below each height."""
+    order = np.argsort(own_z_m, kind="stable")
+    firm = shares / (1 + cost / (4 * METRE + np.maximum(own_z_m - last_z_m, 0) / VOXEL_M)) ** 2
+    ones = np.ones(len(order))
+
+    def between(weights: Floats, low_m: float, high_m: float) -> Floats:
+        limits_m = np.array([z_m + low_m, z_m + high_m])
+        return np.log1p(sums_between(own_z_m[order], weights[order], limits_m)[0])
+
+    return {
+        "own_above": between(ones, VOXEL_M, np.inf),
+        "fair_above": between(shares, VOXEL_M, np.inf),
+        "firm_above": between(firm, VOXEL_M, np.inf),
+        "own_next_above": between(ones, 0, 1),
+        "fair_below": between(shares, -2, 0),
+        "firm_below": between(firm, -2, 0),
+        "firm_in_all": between(firm, -np.inf, 0),
+    }
 
 
 def _stem_evidence(trace: Trace, ends: StemEnds, tree: int, z_m: Floats) -> dict[str, Floats]:

@@ -13,7 +13,7 @@ from ..geometry.arrays import ComplexXy, Floats, Indices, Points
 from ..geometry.plane import as_complex, as_rows
 from ..geometry.runs import rows_by_group, sums_between
 from ..tracing.trace import Trace
-from .ownership import crown_radius_m
+from .ownership import LOGISTIC_PER_SD, crown_radius_m
 from .stem_ends import StemEnds
 from .top_candidates import Candidates, usual_offset_m
 from .vegetation import VOXEL_M, Vegetation
@@ -29,7 +29,6 @@ LEAST_SPREAD_M = 0.5  # [physics] of where a crown ends
 LIKE_DBH = 0.35  # [design] in the log: stems that differ by this are still alike
 HEIGHT_POWER = 0.5  # [design] within a stand, height goes with about this power of the DBH
 UNEVEN = 0.25  # [physics] the spread of log height in an uneven stand
-LOGISTIC_PER_SD = 1.7  # [statistics] a logistic curve so steep follows the normal one
 FAR_STEM_M = 4.0  # [design] another stem is no nearer for the purpose
 
 

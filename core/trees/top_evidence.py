@@ -27,7 +27,8 @@ from .top_context import (
 
 EDGE_M = 3.0  # [physics] further within the scan, a crown is seldom cut by its edge
 FIRST_SHARE = 0.4  # [real] of the paths' log odds: being linear, it errs less on a strange tree
-PATHS_SHARE = 0.25  # [real] up to here, it costs no accuracy on trees left out of the fit
+PATHS_SHARE = 0.5  # [design] of a doubtful tree's chances: the two opinions count alike
+DOUBT_M = (1.0, 1.5)  # [design] the paths' spread, over which the shares gain their say
 LEAST_CHANCE = 1e-4  # [design] the first guess rules nothing out
 
 
@@ -80,11 +81,12 @@ def top_chances(
 ) -> Floats:
     """Of each candidate: a mixture of two opinions. A tree's add up to 1.
 
-    The shares are more often right than the paths, but on a tree that is like none in the fit they
-    can be wrong and sure. Where the two disagree, the mixture leaves a doubt.
+    The shares only settle what the paths leave in doubt. They are more often right, but will give
+    a tree any crown above it that has no stem.
     """
     evidence, tree = all_evidence(tops, weights), tops.candidates.tree
     first, network = evidence["first_chance"], by_paths.scores(evidence)
     paths = as_chances(tree, FIRST_SHARE * first + (1 - FIRST_SHARE) * network)
     shares = as_chances(tree, by_shares.scores(evidence | tops.candidates.by_shares))
-    return PATHS_SHARE * paths + (1 - PATHS_SHARE) * shares
+    weight = np.interp(moments_m(tops.candidates, paths)[1], DOUBT_M, (1, PATHS_SHARE))[tree]
+    return weight * paths + (1 - weight) * shares

@@ -71,7 +71,7 @@ def test_snow_is_no_top(seed):
     return np.abs(mapped.stems.column("height_m") - 14).max() / 0.6 + unless(is_sure)
 
 
-@needs(top_evidence, "all_evidence", blind_to("own", "share", "sure", "patches", "gaps"))
+@needs(top_evidence, "all_evidence", blind_to("own", "firm", "fair", "gaps"))
 def test_free_air_ends_a_tree_under_another(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(3, 4, 30, 13, seen=(0, 7))
