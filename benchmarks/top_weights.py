@@ -17,6 +17,7 @@ from network_fitting import Cases, Schedule, fit_logit, fit_network
 
 from stemmap.core.geometry.arrays import Floats, Indices, Mask
 from stemmap.core.trees import top_weights
+from stemmap.core.trees.crown_profiles import share_evidence
 from stemmap.core.trees.network import SHARE_FILE, TOP_FILE, Network
 from stemmap.core.trees.shares import evidence_after, share_out
 from stemmap.core.trees.top_choice import choose, weigh
@@ -32,6 +33,7 @@ class Plot(NamedTuple):
     whether the paths and the shares give it to its tree."""
 
     tops: Tops
+    shared: dict[str, Floats]
     true_m: Floats
     source: Indices
     owned: Indices
@@ -77,7 +79,9 @@ def shared(folder: Path, networks: Sequence[Network]) -> Plot:
     owner = shares.owners(np.full(len(stand.traces), np.inf))[0]
     owned = np.int8([known.voxel_source, stand.owners.tree == known.owner, owner == known.owner])
     is_real = (known.voxel_source >= 0) & (known.owner < len(stand.traces))
-    return Plot(possible_tops(stand, shares), known.true_m, known.source, owned[:, is_real])
+    tops = possible_tops(stand)
+    evidence = share_evidence(stand.vegetation, shares, tops.candidates)
+    return Plot(tops, evidence, known.true_m, known.source, owned[:, is_real])
 
 
 def fitted(for_each_plot: Callable[[Callable], list], half: int | None = None) -> Fit:
@@ -92,7 +96,7 @@ def fitted(for_each_plot: Callable[[Callable], list], half: int | None = None) -
         weights = fit_logit(cases, weights)
     known = [(p, all_evidence(p.tops, weights)) for p in plots]
     by_paths = Cases.of([p.cases(own, half) for p, own in known])
-    by_shares = Cases.of([p.cases(own | p.tops.candidates.by_shares, half) for p, own in known])
+    by_shares = Cases.of([p.cases(own | p.shared, half) for p, own in known])
     return Fit(networks, weights, [fit_network(c, TOPS) for c in (by_paths, by_shares)], plots)
 
 
@@ -116,7 +120,7 @@ def report(label: str, fits: Sequence[Fit]) -> None:
     errors_m, owned = [], []
     for half, fit in enumerate(fits):
         for plot in fit.plots:
-            chances = top_chances(plot.tops, fit.weights, *fit.tops)
+            chances = top_chances(plot.tops, plot.shared, fit.weights, *fit.tops)
             error_m = choose(plot.tops.candidates, chances).height_m - plot.true_m
             errors_m.append(error_m[is_held_out(plot.source, half) & np.isfinite(error_m)])
             owned.append(plot.owned[1:, is_held_out(plot.owned[0], half)])

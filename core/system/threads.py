@@ -13,6 +13,7 @@ from ..progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 # Between array operations the threads take turns, so more than this add memory and no speed.
 MAX_THREADS = 8
@@ -30,6 +31,13 @@ def in_threads(
     """`work` on each item, the results in the items' order."""
     with _pool() as pool:
         return [future.result() for future in progress.each([pool.submit(work, i) for i in items])]
+
+
+def side_by_side(first: Callable[[], Result], second: Callable[[], Other]) -> tuple[Result, Other]:
+    """Both results. The `first` runs in this thread, so it may report progress."""
+    with _pool() as pool:
+        other = pool.submit(second)
+        return first(), other.result()
 
 
 def streamed(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -12,7 +12,7 @@ from ..geometry.arrays import Xy
 from ..model.cloud import Cloud
 from ..model.grid import Grid
 from ..progress import Progress
-from ..system.threads import batches, in_threads
+from ..system.threads import batches, in_threads, side_by_side
 from .bark import roundness
 from .breaks import with_breaks
 from .cores import core_guess, core_or_ring
@@ -65,8 +65,11 @@ def trace_stems(
     )
     known = Tracing(settings, traces, noise_m)
     traces = [*traces, *_in_crowns(cloud, terrain, known, progress.hidden())]
-    traces, shift_m = without_misregistration(cloud, traces)
-    drifted_m = drift_m(cloud, terrain, progress) if len(traces) >= FEWEST_STEMS else 0.0
+    drifted_m, mended = side_by_side(
+        lambda: drift_m(cloud, terrain, progress) if len(traces) >= FEWEST_STEMS else 0.0,
+        partial(without_misregistration, cloud, traces),
+    )
+    traces, shift_m = mended
     return Tracing(settings, traces, noise_m, flawed, drifted_m, tilt_deg(traces), shift_m)
 
 
@@ -124,7 +127,7 @@ def _traces_from(
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
     def refit(guess: Guess, better: Better, share: Progress) -> None:
-        try_out([guess(trace, noise_m) for trace in traces], better, share)
+        try_out(in_threads(lambda t: guess(t, noise_m), traces, progress.hidden()), better, share)
 
     def try_out(tracks: Sequence[Track | None], better: Better, share: Progress) -> None:
         guesses = {at: track for at, track in enumerate(tracks) if track}

@@ -9,6 +9,7 @@ import numpy as np
 from ..geometry.arrays import Floats, Indices
 from ..geometry.runs import least_per_group, rows_by_group, sums_between
 from .shares import LEAST_SHARE, Shares
+from .top_candidates import Candidates, joined
 from .vegetation import VOXEL_M, Vegetation
 
 NEAR_M = 2.0  # [design] below and above a place, the crown is summed this far
@@ -46,7 +47,17 @@ class CrownProfile(NamedTuple):
         return evidence
 
 
-def crown_profiles(vegetation: Vegetation, shares: Shares) -> list[CrownProfile]:
+def share_evidence(
+    vegetation: Vegetation, shares: Shares, candidates: Candidates
+) -> dict[str, Floats]:
+    """For each candidate."""
+    profiles, z_m = _profiles(vegetation, shares), candidates.xyz[:, 2]
+    patch = np.append(shares.claims.patches.of_voxel, -1)[candidates.voxel]
+    trees = zip(profiles, rows_by_group(candidates.tree, len(profiles)), strict=True)
+    return joined([profile.evidence(patch[rows], z_m[rows]) for profile, rows in trees])
+
+
+def _profiles(vegetation: Vegetation, shares: Shares) -> list[CrownProfile]:
     """One for each trace."""
     claims, chance = shares.claims, shares.chance
     highest = least_per_group(claims.patches.of_voxel, -vegetation.top[:, 2])

@@ -11,6 +11,7 @@ from ..geometry.arrays import Floats, Indices
 from ..geometry.hulls import hull_edges
 from ..model.cloud import Cloud
 from ..model.grid import Grid
+from ..system.threads import side_by_side
 from ..tracing.taper_height import STAND_SPREAD, Heights, taper_heights, with_stand_curve
 from ..tracing.trace import Trace
 from .last_bark import last_bark
@@ -41,9 +42,11 @@ class Stand:
         hidden: Indices,
     ) -> Stand:
         """`hidden` are the tips of the trees whose stems are hidden."""
-        owners, edges = path_owners(vegetation, traces, hidden), hull_edges(cloud.edge())
-        ends, bark = stem_ends(cloud, traces), last_bark(cloud, traces)
-        return cls(vegetation, dsm, edges, traces, owners, ends, bark)
+        owners, ends_and_bark = side_by_side(
+            lambda: path_owners(vegetation, traces, hidden),
+            lambda: (stem_ends(cloud, traces), last_bark(cloud, traces)),
+        )
+        return cls(vegetation, dsm, hull_edges(cloud.edge()), traces, owners, *ends_and_bark)
 
     @property
     def dbh_cm(self) -> Floats:

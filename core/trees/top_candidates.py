@@ -13,9 +13,7 @@ from ..geometry.plane import as_complex, as_rows
 from ..geometry.runs import least_per_group, rows_by_group, sums_between
 from ..model.canopy_surface import crown_tops
 from ..tracing.trace import Trace
-from .crown_profiles import crown_profiles
 from .ownership import crown_radius_m, fair_shares
-from .shares import Shares
 from .stand import Stand
 from .stem_ends import StemEnds
 from .vegetation import VOXEL_M, Vegetation
@@ -33,10 +31,7 @@ METRE = round(1 / VOXEL_M)
 
 @dataclass(frozen=True)
 class Candidates:
-    """A row for each place that may be a top, tree by tree. A voxel of -1 is the stem's end.
-
-    The evidence `by_shares` is kept apart, so that a top can also be judged without it.
-    """
+    """A row for each place that may be a top, tree by tree. A voxel of -1 is the stem's end."""
 
     tree: Indices
     voxel: Indices
@@ -44,20 +39,18 @@ class Candidates:
     height_m: Floats
     is_summit: Mask
     evidence: dict[str, Floats]
-    by_shares: dict[str, Floats]
 
 
-def find_candidates(stand: Stand, shares: Shares) -> Candidates:
+def find_candidates(stand: Stand) -> Candidates:
     """The canopy's summits near each stem, and at each level its own voxel and its course's."""
     vegetation, traces, owners, ends = stand.vegetation, stand.traces, stand.owners, stand.ends
-    summits, profiles = crown_tops(stand.dsm, vegetation.top), crown_profiles(vegetation, shares)
-    patch = np.append(shares.claims.patches.of_voxel, -1)
+    summits = crown_tops(stand.dsm, vegetation.top)
     fair = fair_shares(vegetation, owners.tree, traces, *stand.expected_heights())
     is_summit = np.zeros(len(vegetation.xyz) + 1, bool)
     is_summit[summits] = True
     above = vegetation.counts_around(np.arange(len(owners.tree)), 0, [1, 1 + METRE])[0]
     search = cKDTree(vegetation.top[summits, :2])
-    voxels, places, parts, shared = [], [], [], []
+    voxels, places, parts = [], [], []
     for tree, own in enumerate(rows_by_group(owners.tree, len(traces))):
         trace = traces[tree]
         reach_m = 3 + 2 * float(crown_radius_m(trace.dbh_cm))
@@ -84,10 +77,9 @@ def find_candidates(stand: Stand, shares: Shares) -> Candidates:
             | _crown_evidence(vegetation.top[own, 2], owners.cost[own], fair[own], last_z_m, z_m)
             | _stem_evidence(trace, ends, tree, z_m)
         )
-        shared.append(profiles[tree].evidence(patch[rows], z_m))
     voxel = np.concatenate(voxels)
     tree_of = np.repeat(np.arange(len(traces)), [*map(len, voxels)])
-    own_evidence = _joined(parts)
+    own_evidence = joined(parts)
     return Candidates(
         tree_of,
         voxel,
@@ -95,11 +87,11 @@ def find_candidates(stand: Stand, shares: Shares) -> Candidates:
         own_evidence.pop("height_m"),
         is_summit[voxel],
         own_evidence | _place_evidence(vegetation, voxel, is_summit[voxel], own_evidence["own"]),
-        _joined(shared),
     )
 
 
-def _joined(parts: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
+def joined(parts: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
+    """The evidence of each tree in turn, as one."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -12,7 +12,6 @@ from ..geometry.hulls import depth_in_hull_m
 from ..tracing.taper_height import Heights, taper_heights
 from .network import Network
 from .ownership import NOBODY, UNDERSTORY
-from .shares import Shares
 from .stand import Stand
 from .top_candidates import Candidates, find_candidates
 from .top_choice import as_chances, choose, moments_m, weigh
@@ -42,10 +41,10 @@ class Tops(NamedTuple):
     courses: Courses
 
 
-def possible_tops(stand: Stand, shares: Shares) -> Tops:
+def possible_tops(stand: Stand) -> Tops:
     """Each tree's."""
     traces, owners, dsm = stand.traces, stand.owners, stand.dsm
-    candidates = find_candidates(stand, shares)
+    candidates = find_candidates(stand)
     xyz, owner = candidates.xyz, np.append(owners.tree, 0)[candidates.voxel]
     context = {
         "within_edge": np.clip(depth_in_hull_m(stand.edges, xyz), 0, EDGE_M),
@@ -77,16 +76,20 @@ def all_evidence(tops: Tops, weights: Mapping[str, float]) -> dict[str, Floats]:
 
 
 def top_chances(
-    tops: Tops, weights: Mapping[str, float], by_paths: Network, by_shares: Network
+    tops: Tops,
+    shared: Mapping[str, Floats],
+    weights: Mapping[str, float],
+    by_paths: Network,
+    by_shares: Network,
 ) -> Floats:
     """Of each candidate: a mixture of two opinions. A tree's add up to 1.
 
-    The shares only settle what the paths leave in doubt. They are more often right, but will give
-    a tree any crown above it that has no stem.
+    `shared` is the evidence of the shares. They only settle what the paths leave in doubt: they are
+    more often right, but will give a tree any crown above it that has no stem.
     """
     evidence, tree = all_evidence(tops, weights), tops.candidates.tree
     first, network = evidence["first_chance"], by_paths.scores(evidence)
     paths = as_chances(tree, FIRST_SHARE * first + (1 - FIRST_SHARE) * network)
-    shares = as_chances(tree, by_shares.scores(evidence | tops.candidates.by_shares))
+    shares = as_chances(tree, by_shares.scores({**evidence, **shared}))
     weight = np.interp(moments_m(tops.candidates, paths)[1], DOUBT_M, (1, PATHS_SHARE))[tree]
     return weight * paths + (1 - weight) * shares

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from ..model.fields import SNAG, TREE
 from ..model.grid import Grid
 from ..model.hand_values import HAND_HEIGHT_SE_M
 from ..progress import Progress
+from ..system.threads import side_by_side
 from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
+from .crown_profiles import share_evidence
 from .crowns import Crown, crown_of
 from .hidden_trees import hidden_tops, spires
 from .network import SHARE_FILE, TOP_FILE, fitted_networks
@@ -95,18 +98,24 @@ def grow_trees(
     """
     vegetation = Vegetation.of(cloud, terrain)
     progress.update(0.4)
-    dsm, chm = surface_model(vegetation.top, terrain, cloud.extent_m, CELL_M)
-    hidden = spires(vegetation, traces)
+    rasters, hidden = side_by_side(
+        partial(surface_model, vegetation.top, terrain, cloud.extent_m, CELL_M),
+        partial(spires, vegetation, traces),
+    )
+    dsm, chm = rasters
     if not traces or not len(vegetation.xyz):
         owner = path_owners(vegetation, [], hidden).tree
         others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
         return WholeTrees([], vegetation.xyz, owner, owner >= 0, dsm, chm, others)
     stand = Stand.of(cloud, vegetation, dsm, traces, hidden)
     progress.update(0.55)
-    shares = share_out(stand, fitted_networks(SHARE_FILE))
-    progress.update(0.8)
-    possible = possible_tops(stand, shares)
-    choice = choose(possible.candidates, top_chances(possible, WEIGHTS, *fitted_networks(TOP_FILE)))
+    shares, possible = side_by_side(
+        partial(share_out, stand, fitted_networks(SHARE_FILE)), partial(possible_tops, stand)
+    )
+    progress.update(0.85)
+    shared = share_evidence(vegetation, shares, possible.candidates)
+    chances = top_chances(possible, shared, WEIGHTS, *fitted_networks(TOP_FILE))
+    choice = choose(possible.candidates, chances)
     voxel = possible.candidates.voxel[choice.candidate]
     tops = possible.candidates.xyz[choice.candidate]
     by_hand, ground_z_m = np.isfinite(hand_height_m), np.array([t.ground_z_m for t in traces])

@@ -234,7 +234,7 @@ def test_a_straight_stem_among_its_twigs_is_a_poor_tree(seed):
 
 def test_between_rival_tops_the_likelier_is_chosen_and_the_other_is_the_error():
     tree, height_m = np.zeros(3, int), np.array([10.0, 10.2, 14.0])
-    candidates = top_choice.Candidates(tree, tree, np.zeros((3, 3)), height_m, tree > 0, {}, {})
+    candidates = top_choice.Candidates(tree, tree, np.zeros((3, 3)), height_m, tree > 0, {})
     choice = top_choice.choose(candidates, np.array([0.0, 0.75, 0.25]))
     assert choice.height_m == pytest.approx(10.2, abs=0.21)
     assert choice.spread_m == pytest.approx(0.5 * (14 - choice.height_m[0]), abs=0.02)
