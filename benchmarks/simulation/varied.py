@@ -3,8 +3,8 @@
 A `grown` plot is a simulated stand of random character. A `warped` one is planted from real trees
 that are first stretched, bent or broken, so that no fit can learn the few trees by heart.
 A `forked` one is planted from made-up broadleaves. A `clipped` one is a small square of another,
-whose points thin out upwards as those of a real scan from the ground do. It has crowns whose stems are
-hidden, and it may have snow.
+whose points thin out upwards as those of a real scan from the ground do. It has crowns whose
+stems are hidden, and it may have snow.
 """
 
 from __future__ import annotations
@@ -108,7 +108,7 @@ def _of_hidden_stems(
 
 def _snow(xyz: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """In some plots, stray points up to above the tops."""
-    low, high = xyz.min(axis=0), xyz.max(axis=0) + [0, 0, 5]
+    low, high = xyz.min(axis=0), np.add(xyz.max(axis=0), [0, 0, 5])
     per_m3 = rng.uniform(0, SNOW_PER_M3) * (rng.random() < SNOWY_SHARE)
     return rng.uniform(low, high, (min(int(per_m3 * np.prod(high - low)), len(xyz)), 3))
 

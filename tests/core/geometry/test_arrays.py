@@ -1,5 +1,7 @@
 """The array operations that stand in for slower ones give the same answers."""
 
+from threading import get_ident
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -12,7 +14,7 @@ from stemmap.core.model.frame import Frame
 from stemmap.core.model.grid import Grid
 from stemmap.core.progress import Progress
 from stemmap.core.read import thinning, voxel_collector
-from stemmap.core.system.threads import MAX_THREADS, streamed
+from stemmap.core.system.threads import MAX_THREADS, side_by_side, streamed
 from stemmap.core.tracing import seeds
 
 
@@ -102,3 +104,10 @@ def test_a_stream_keeps_its_order_and_is_read_only_a_little_ahead():
     results = streamed(lambda item: -item, items)
     assert [next(results), next(results)] == [0, -1]
     assert next(items) <= MAX_THREADS + 2
+
+
+def test_of_two_steps_side_by_side_the_first_stays_in_its_thread_and_either_may_fail():
+    here, there = side_by_side(get_ident, get_ident)
+    assert here == get_ident() != there
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(get_ident, lambda: 1 / 0)

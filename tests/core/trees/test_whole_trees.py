@@ -109,6 +109,11 @@ def test_a_stand_of_short_trees_speaks_against_a_crown_far_above(seed):
     return max(abs(tree["height_m"] - 11), tree["height_se_m"])
 
 
+@needs(top_evidence, "DOUBT_M", (0, 0.1), seed=1)
+def test_the_shares_do_not_unsettle_a_top_that_the_paths_are_sure_of(seed):
+    return under_a_stemless_crown(seed, 1.7)["height_se_m"]
+
+
 def test_a_crown_right_above_with_no_stem_of_its_own_leaves_a_doubt():
     tree = under_a_stemless_crown(1, 0.9)
     assert tree["height_m"] == pytest.approx(11, abs=0.5) and tree["top_seen"] == 0
@@ -196,6 +201,17 @@ def test_a_stem_that_leans_out_of_the_scan_is_not_broken_off(seed):
     wood.keep(lambda x, y, z: x > 0)
     tree = wood.mapped().at(centre)
     return unless(np.isnan(tree["height_m"]) and "beyond the edge" in tree["note"])
+
+
+@needs(whole_trees, "_grazes_edge", lambda *_: False)
+def test_a_stem_that_only_grazes_the_edge_keeps_a_height_with_its_doubt(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(4, 4, 20, 14)
+    centre = wood.stem(0.2, 2, 40, 22, lean_deg=2, azimuth_deg=270, shape=butt_swell)
+    wood.crown(-0.43, 2, 10, 22, 3)
+    wood.keep(lambda x, y, z: x > 0)
+    tree = wood.mapped().at(centre)
+    return abs(tree["height_m"] - 22) / (1.96 * tree["height_se_m"])
 
 
 @needs(crowns, "is_machined", lambda _: False)
