@@ -20,6 +20,7 @@ from .top_candidates import Candidates
 ROUNDS = 4  # [speed] of weighing the rivals and fitting the stand's curve
 SAME_TOP_M = 0.7  # [physics] places this near in height are one top
 FAR_LOSS_PER_M2 = 0.04  # [design] an error of 5 m is then twice as bad as one of 2 m
+FAR_M = 5.0  # [design] beyond it the loss grows only in proportion
 SURE_SPREAD = 0.03  # [design] the least spread of a measured height's log, in the stand's curve
 STUDENT_DEGREES = 4  # [design] long tails, for forks and breaks
 
@@ -77,13 +78,15 @@ def moments_m(candidates: Candidates, chances: Floats) -> tuple[Floats, Floats]:
 def choose(candidates: Candidates, chances: Floats) -> Choice:
     """The candidate with the least expected loss, which for an error e is e² / (e² + s²) + λ e².
 
-    The first term asks for the likeliest top. Between far rivals, the second asks for one between.
+    The first term asks for the likeliest top. Between far rivals, the second asks for one between,
+    unless they are so far apart that it would be no use for either.
     """
     tree, height_m = candidates.tree, candidates.height_m
     starts, loss = run_starts(tree), np.empty(len(tree))
     for rows in np.split(np.arange(len(tree)), starts[1:]):
         squared_m2 = (height_m[rows, None] - height_m[rows]) ** 2
-        losses = squared_m2 / (squared_m2 + SAME_TOP_M**2) + FAR_LOSS_PER_M2 * squared_m2
+        far_m2 = squared_m2 - np.maximum(np.sqrt(squared_m2) - FAR_M, 0) ** 2
+        losses = squared_m2 / (squared_m2 + SAME_TOP_M**2) + FAR_LOSS_PER_M2 * far_m2
         loss[rows] = losses @ chances[rows]
     least_m = height_m[least_per_group(tree, loss)]
     same = (chances + 1e-12) * (np.abs(height_m - least_m[tree]) <= SAME_TOP_M / 2)

@@ -71,7 +71,15 @@ def test_snow_is_no_top(seed):
     return np.abs(mapped.stems.column("height_m") - 14).max() / 0.6 + unless(is_sure)
 
 
-@needs(top_evidence, "all_evidence", blind_to("own", "firm", "fair", "gaps"))
+def blind_to_air(*given):
+    """`top_chances` without the paths' gaps, and without the shares, which see the air too."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(top_evidence, "all_evidence", blind_to("own", "firm", "fair", "gaps"))
+        patch.setattr(top_evidence, "PATHS_SHARE", 1)
+        return top_evidence.top_chances(*given)
+
+
+@needs(whole_trees, "top_chances", blind_to_air)
 def test_free_air_ends_a_tree_under_another(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(3, 4, 30, 13, seen=(0, 7))
@@ -254,3 +262,10 @@ def test_between_rival_tops_the_likelier_is_chosen_and_the_other_is_the_error():
     choice = top_choice.choose(candidates, np.array([0.0, 0.75, 0.25]))
     assert choice.height_m == pytest.approx(10.2, abs=0.21)
     assert choice.spread_m == pytest.approx(0.5 * (14 - choice.height_m[0]), abs=0.02)
+
+
+@needs(top_choice, "FAR_M", np.inf)
+def test_a_tall_tree_is_not_cut_down_for_the_chance_that_it_is_a_stump(_):
+    tree, height_m = np.zeros(3, int), np.array([6.0, 22.0, 30.0])
+    candidates = top_choice.Candidates(tree, tree, np.zeros((3, 3)), height_m, tree > 0, {})
+    return abs(top_choice.choose(candidates, np.array([0.3, 0.0, 0.7])).height_m[0] - 30)
