@@ -16,17 +16,16 @@ from .claims import Claims
 from .ownership import GROUND_COST, UNDERSTORY, Owners, crown_radius_m
 from .patches import PATCH_M, Patches
 from .stand import Stand
-from .vegetation import DOWNWARDS, SIDEWAYS, VOXEL_M
+from .vegetation import SIDEWAYS, VOXEL_M, direction_cost
 
 Evidence = dict[str, Floats]
 FARTHEST = 1e5  # [design] the cost of a claim that no path reaches
 BLURS = {"near": 1, "wide": 6}  # [design] steps over which the foliage's middle is found
 
 
-def first_evidence(claims: Claims, stand: Stand, expected: Heights) -> Evidence:
+def first_evidence(claims: Claims, stand: Stand) -> Evidence:
     """Each value broadcasts to the claims."""
     patches, owners, traces = claims.patches, stand.owners, stand.traces
-    canopy_z_m = stand.dsm.filled[stand.dsm.cells(patches.xyz)]
 
     def mean(values: Floats) -> Floats:
         return (np.bincount(patches.of_voxel, values) / patches.voxels)[:, None]
@@ -36,14 +35,14 @@ def first_evidence(claims: Claims, stand: Stand, expected: Heights) -> Evidence:
     is_owner = claims.tree == owner[:, None]
     cost = np.log1p(mean(np.minimum(owners.cost, FARTHEST)))
     of_patch = {
-        "under_canopy": np.log1p(np.maximum(canopy_z_m - patches.xyz[:, 2], 0))[:, None],
+        "under_canopy": np.log1p(stand.under_canopy_m(patches.xyz))[:, None],
         "grain": np.linalg.norm(patches.grain, axis=1)[:, None],
         "upright": patches.grain[:, 2:],
         "owners_cost": cost,
         "fill": mean(np.log(stand.vegetation.fill)),
     }
-    of_tree = _of_place(claims, traces, expected) | _of_shape(claims) | _of_stem(claims, traces)
-    of_tree |= _of_air(claims, stand, of_patch["fill"])
+    of_tree = _of_place(claims, traces, stand.expected) | _of_shape(claims)
+    of_tree |= _of_stem(claims, traces) | _of_air(claims, stand, of_patch["fill"])
     evidence = (
         of_patch
         | {"is_tree": is_tree, "is_owner": is_owner, "own_cost": is_owner * cost}
@@ -70,8 +69,7 @@ def _of_paths(claims: Claims, owners: Owners, is_owner: Mask) -> Evidence:
     is_source = owners.cost <= GROUND_COST * (owners.tree == UNDERSTORY)
     holds_source = np.bincount(patches.of_voxel, is_source) > 0
     sources = np.flatnonzero(is_owner & holds_source[:, None] & ~claims.is_void)
-    rise = claims.rise_m / claims.length_m
-    turn = 1 + SIDEWAYS * (1 - np.maximum(rise, 0)) + DOWNWARDS * np.maximum(-rise, 0)
+    turn = direction_cost(claims.rise_m / claims.length_m)
     gaps = np.maximum(claims.gap_m / np.float32(VOXEL_M), 1)
     costs = {
         "tight": (claims.length_m + (gaps * gaps) ** 2 / 4) * (1 + turn / SIDEWAYS) / 2,
@@ -110,7 +108,7 @@ def _of_place(claims: Claims, traces: Sequence[Trace], expected: Heights) -> Evi
 
 def _of_air(claims: Claims, stand: Stand, fill: Floats) -> Evidence:
     """The free air on the stem's course below the patch, and whether that could be a shadow."""
-    level = (claims.patches.xyz[:, 2:] / PATCH_M).astype(np.intp)
+    level = claims.patches.level[:, None]
     last_z_m = np.array([*(trace.axes.z_m[-1] for trace in stand.traces), np.inf])
     is_free = np.arange(level.max() + 1) * PATCH_M > last_z_m[:, None]
     row, column = np.nonzero((np.abs(claims.offset) < PATCH_M) & ~claims.is_void)

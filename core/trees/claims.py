@@ -44,10 +44,10 @@ class Claims:
     @classmethod
     def of(cls, patches: Patches, traces: Sequence[Trace], expected_m: Floats) -> Claims:
         """`expected_m` is each tree's height by its stem alone."""
-        level = (patches.xyz[:, 2] / PATCH_M).astype(np.intp)
+        level = patches.level
         z_m = (np.arange(level.max() + 2)) * PATCH_M
         courses = np.array([trace.centre_at(z_m) for trace in traces])
-        tree, is_void = _claimants(patches, traces, expected_m, level, courses)
+        tree, is_void = _claimants(patches, traces, expected_m, courses)
         own, up = tree[:, :-1], (patches.xyz[:, 2] / PATCH_M - level)[:, None]
         centre = courses[own, level[:, None]] * (1 - up) + courses[own, level[:, None] + 1] * up
         offset = np.pad(as_complex(patches.xyz)[:, None] - centre, [(0, 0), (0, 1)])
@@ -62,17 +62,13 @@ class Claims:
 
 
 def _claimants(
-    patches: Patches,
-    traces: Sequence[Trace],
-    expected_m: Floats,
-    level: Indices,
-    courses: ComplexXy,
+    patches: Patches, traces: Sequence[Trace], expected_m: Floats, courses: ComplexXy
 ) -> tuple[Indices, Mask]:
     """The paths' owner, and the trees in whose usual crowns a patch lies deepest."""
     ground_z_m, dbh_cm = np.array([(trace.ground_z_m, trace.dbh_cm) for trace in traces]).T
     highest_z_m = ground_z_m + np.maximum(TALLEST * expected_m, expected_m + TALLEST_M)
     near, apart_m = np.zeros((len(patches), NEAREST), np.intp), np.empty((len(patches), NEAREST))
-    for at, rows in enumerate(rows_by_group(level, level.max() + 1)):
+    for at, rows in enumerate(rows_by_group(patches.level, patches.level.max() + 1)):
         reaching = np.flatnonzero(highest_z_m > at * PATCH_M)
         search = cKDTree(as_rows(courses[reaching, at : at + 2].mean(axis=1)))
         apart_m[rows], found = search.query(patches.xyz[rows, :2], NEAREST)

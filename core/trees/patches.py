@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +38,11 @@ class Patches:
 
     def __len__(self) -> int:
         return len(self.owner)
+
+    @cached_property
+    def level(self) -> Indices:
+        """The layer of cubes that each lies in, from the scan's lowest."""
+        return (self.xyz[:, 2] / PATCH_M).astype(np.intp)
 
     @classmethod
     def of(cls, vegetation: Vegetation, owner: Indices) -> Patches:

@@ -20,7 +20,7 @@ from .claim_evidence import Evidence, first_evidence
 from .claims import Claims
 from .network import Network
 from .ownership import NOBODY
-from .patches import PATCH_M, Patches
+from .patches import Patches
 from .stand import Stand
 from .vegetation import VOXEL_M
 
@@ -61,10 +61,9 @@ def share_out(stand: Stand, networks: Sequence[Network]) -> Shares:
 
 def evidence_after(stand: Stand, networks: Sequence[Network]) -> tuple[Claims, Evidence]:
     """The claims, and what the round after these knows of them."""
-    expected = stand.expected_heights()
     patches = Patches.of(stand.vegetation, stand.owners.tree)
-    claims = Claims.of(patches, stand.traces, expected.height_m)
-    evidence, neighbours = first_evidence(claims, stand, expected), _Neighbours(claims)
+    claims = Claims.of(patches, stand.traces, stand.expected.height_m)
+    evidence, neighbours = first_evidence(claims, stand), _Neighbours(claims)
     for network in networks:
         evidence |= neighbours.evidence(_as_chances(claims, network.scores(evidence)))
     return claims, evidence
@@ -136,7 +135,7 @@ class _Neighbours:
     def _of_crowns(self, shares: Floats) -> Evidence:
         """The claimant's crown so far, level by level, and where the patch lies in it."""
         claims = self.claims
-        level = (claims.patches.xyz[:, 2:] / PATCH_M).astype(np.intp)
+        level = claims.patches.level[:, None]
         shape = claims.tree.max() + 1, level.max() + 1
         cell, offset = claims.tree * shape[1] + level, claims.offset
         mass = shares**2 * self._voxels

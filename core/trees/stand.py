@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..geometry.arrays import Floats, Indices
+from ..geometry.arrays import Floats, Indices, Points
 from ..geometry.hulls import hull_edges
 from ..model.cloud import Cloud
 from ..model.grid import Grid
@@ -53,9 +54,18 @@ class Stand:
         """Of each trace."""
         return np.array([trace.dbh_cm for trace in self.traces])
 
-    def expected_heights(self) -> Heights:
-        """By the stems alone."""
-        by_taper = taper_heights(self.traces)
-        height_m, spread = with_stand_curve(self.dbh_cm, by_taper, by_taper)
+    @cached_property
+    def by_taper(self) -> Heights:
+        """Where each stem's own taper runs out."""
+        return taper_heights(self.traces)
+
+    @cached_property
+    def expected(self) -> Heights:
+        """By the stems alone: their tapers, and the stand's curve through those."""
+        height_m, spread = with_stand_curve(self.dbh_cm, self.by_taper, self.by_taper)
         traced_m = [trace.height_m[-1] for trace in self.traces]
         return Heights(np.maximum(height_m, traced_m), np.maximum(spread, STAND_SPREAD))
+
+    def under_canopy_m(self, xyz: Points) -> Floats:
+        """How far below the canopy's surface each place lies."""
+        return np.maximum(self.dsm.filled[self.dsm.cells(xyz)] - xyz[:, 2], 0)

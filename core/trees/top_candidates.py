@@ -45,7 +45,7 @@ def find_candidates(stand: Stand) -> Candidates:
     """The canopy's summits near each stem, and at each level its own voxel and its course's."""
     vegetation, traces, owners, ends = stand.vegetation, stand.traces, stand.owners, stand.ends
     summits = crown_tops(stand.dsm, vegetation.top)
-    fair = fair_shares(vegetation, owners.tree, traces, *stand.expected_heights())
+    fair = fair_shares(vegetation, owners.tree, traces, *stand.expected)
     is_summit = np.zeros(len(vegetation.xyz) + 1, bool)
     is_summit[summits] = True
     above = vegetation.counts_around(np.arange(len(owners.tree)), 0, [1, 1 + METRE])[0]

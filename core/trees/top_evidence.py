@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry.arrays import Floats
 from ..geometry.hulls import depth_in_hull_m
-from ..tracing.taper_height import Heights, taper_heights
+from ..tracing.taper_height import Heights
 from .network import Network
 from .ownership import NOBODY, UNDERSTORY
 from .stand import Stand
@@ -43,12 +43,12 @@ class Tops(NamedTuple):
 
 def possible_tops(stand: Stand) -> Tops:
     """Each tree's."""
-    traces, owners, dsm = stand.traces, stand.owners, stand.dsm
+    traces, owners = stand.traces, stand.owners
     candidates = find_candidates(stand)
     xyz, owner = candidates.xyz, np.append(owners.tree, 0)[candidates.voxel]
     context = {
         "within_edge": np.clip(depth_in_hull_m(stand.edges, xyz), 0, EDGE_M),
-        "under_canopy": np.log1p(np.maximum(dsm.filled[dsm.cells(xyz)] - xyz[:, 2], 0)),
+        "under_canopy": np.log1p(stand.under_canopy_m(xyz)),
         "understory": (owner == UNDERSTORY) * 1.0,
         "unreached": (owner == NOBODY) * 1.0,
     }
@@ -56,7 +56,7 @@ def possible_tops(stand: Stand) -> Tops:
     context |= {name: own[candidates.tree] for name, own in stand.last_bark.items()}
     context |= course_context(candidates, traces, stand.vegetation, owners.tree)
     courses = rival_courses(candidates, traces)
-    return Tops(candidates, stand.dbh_cm, taper_heights(traces), context, courses)
+    return Tops(candidates, stand.dbh_cm, stand.by_taper, context, courses)
 
 
 def all_evidence(tops: Tops, weights: Mapping[str, float]) -> dict[str, Floats]:

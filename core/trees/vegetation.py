@@ -64,8 +64,7 @@ class Vegetation:
         )
         links, z_m = links.maximum(links.T), xyz[rows, 2]
         rise = (z_m[links.indices] - np.repeat(z_m, np.diff(links.indptr))) / links.data
-        factor = 1 + SIDEWAYS * (1 - np.maximum(rise, 0)) + DOWNWARDS * np.maximum(-rise, 0)
-        links.data = (links.data / VOXEL_M) ** GAP_POWER * factor / (1 + SIDEWAYS / 2)
+        links.data = (links.data / VOXEL_M) ** GAP_POWER * direction_cost(rise) / (1 + SIDEWAYS / 2)
         last = ends[rows]
         keys, top = cloud.keys[last] >> FINE_BITS, cloud.xyz[last].astype(float)
         return cls(keys, xyz[rows], top, fill[rows], height_m[rows], links)
@@ -93,6 +92,11 @@ class Vegetation:
             beside = column + (int(x - reach) << COLUMN_BITS) + int(y - reach)
             counts += np.diff(np.searchsorted(self.keys, (beside << bits) + limits), axis=0)
         return counts[:, place]
+
+
+def direction_cost(rise: Floats) -> Floats:
+    """Of steps that rise by these shares of their lengths. It is 1 straight up."""
+    return 1 + SIDEWAYS * (1 - np.maximum(rise, 0)) + DOWNWARDS * np.maximum(-rise, 0)
 
 
 def _are_strays(gap_m: Floats, fill: Integers, air_m3: float) -> Mask:
