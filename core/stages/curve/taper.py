@@ -29,6 +29,9 @@ STUB_DIAMETERS = (14, 28)  # [physics] a tip so short is a new crown on a break;
 FIRM_SECTIONS = 5  # [statistics] their median withstands two that were fitted too thin
 CRISP_M = 0.008  # [physics] the noise of a tripod scanner on bark
 WIDENING_PER_M = 0.12  # [real] of the further noise: a mobile scanner's beam widens upper stems
+# A section's blur is its scatter over its clarity. Its shell is some two blurs thick on each side.
+HOLLOW_BLURS = (1.5, 3.0)  # [statistics] of the radius: from a solid blob to a plain ring
+TRIMMED_SE = 0.5  # [design] of the volume that is taken off the sections as fitted
 MODEL_SE = 0.02  # [simulated] of the volume: the butt, and the sections' shape
 
 
@@ -50,12 +53,15 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
     height_m, radius_m = height_m[body], trace.axes.radius_m[body].copy()
     se_m, top_m = diameter_se_cm[body] / 200, max(tree.height_m, height_m[-1])
     at = min(max(at, trace.breast), len(radius_m) - 1)
+    fitted_m3 = frustums_m3(height_m, trace.axes.xy[body], radius_m)
     firm_m = _without_sleeves(radius_m[at:], se_m[at:])
     radius_m[at + 1 :] = np.minimum(firm_m[1:], radius_m[at])
     if is_whole and top_m > height_m[-1]:
         fullest_m = radius_m[at] * ((top_m - height_m[at:]) / (top_m - height_m[at])) ** PARABOLOID
         widening_m = WIDENING_PER_M * max(noise_m - CRISP_M, 0) * (height_m[at:] - height_m[at])
         radius_m[at:] -= np.clip(radius_m[at:] - fullest_m, 0, widening_m)
+        blur_m = (trace.scatter_m / np.maximum(trace.clarity, 1e-3))[body]
+        radius_m[at:] = _through_blur(height_m[at:], radius_m[at:], blur_m[at:], top_m)
     measured_m3 = frustums_m3(height_m, trace.axes.xy[body], radius_m)
 
     left_m = top_m - height_m[-1]
@@ -73,6 +79,7 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
         2 * volume_m3 * np.average(se_m / radius_m, weights=radius_m**2),  # the sections err alike
         tip_m3 * 2 * form_sd / (2 * form + 1),
         np.pi * radius_m[-1] ** 2 * tree.height_se_m / (2 * form + 1),
+        TRIMMED_SE * (fitted_m3 - measured_m3),
         MODEL_SE * volume_m3,
     ]
     return Taper(radius_m, volume_m3, float(np.linalg.norm(errors_m3)), measured_m3 / volume_m3)
@@ -82,6 +89,17 @@ def _without_sleeves(radius_m: Floats, se_m: Floats) -> Floats:
     """Twigs only ever widen a section, so none may be much wider than a whole length below it."""
     firm_m = ndimage.median_filter(radius_m + se_m, FIRM_SECTIONS, mode="nearest")
     return np.minimum(radius_m, np.minimum.accumulate(firm_m))
+
+
+def _through_blur(height_m: Floats, radius_m: Floats, blur_m: Floats, top_m: float) -> Floats:
+    """A section with no hollow may be any stem up to that size, so it narrows by the usual form."""
+    unsure = np.interp(radius_m / blur_m, HOLLOW_BLURS, (1, 0))
+    left_m, form = top_m - height_m, np.interp(height_m / top_m, LEVELS, USUAL_FORMS)
+    radius_m = radius_m.copy()
+    for level in range(1, len(radius_m)):
+        usual_m = radius_m[level - 1] * (left_m[level] / left_m[level - 1]) ** form[level]
+        radius_m[level] -= unsure[level] * max(radius_m[level] - usual_m, 0)
+    return radius_m
 
 
 def _tip_form(height_m: Floats, radius_m: Floats, top_m: float) -> tuple[float, float]:

@@ -74,3 +74,13 @@ def test_a_new_crown_on_a_break_is_no_stem(seed):
     wood.stem(3, 3, 40, 900, seen=(0, 4), shape=lambda _, h: 1 + 0.2 * np.exp(-h / 0.2))
     wood.ball(3, 3, 5.8, 2)
     return volume_error(wood, lambda h: 0.2 + 0.04 * np.exp(-h / 0.2), 4)[0] / 0.08
+
+
+@needs(taper, "HOLLOW_BLURS", (-1, 0))
+def test_twigs_in_a_noisy_scan_do_not_stop_a_thin_stem_from_tapering(seed):
+    wood = Wood(6, noise=0.015, seed=seed)
+    wood.stem(3, 3, 9, 8, per_m2=1500)
+    for height_m in np.arange(2.5, 7.6, 0.08):
+        out = 0.25 * (8.5 - height_m) * np.exp(2j * np.pi * wood.rng.random())
+        wood.limb((3, 3, height_m), (3 + out.real, 3 + out.imag, height_m + 0.4), 1, per_m2=5000)
+    return volume_error(wood, lambda h: diameter_at(h, 9, 8) / 200, 8)[0] / 0.09
