@@ -27,6 +27,8 @@ FOOT_SECTIONS = 4  # [design] that give the radius at a track's foot
 PAIR_RADIUS = 0.5  # [physics] of a circle's: two stems within it are no thicker
 PAIR_WIDEST_M = 0.2  # [physics] within a larger radius, they may be its buttresses
 PAIR_MERIT = 0.7  # [real] of its merit, for each of them
+WIDTH_POWER = 0.5  # [tuned] of the bark's width, in a track's rank
+BLURRING_NOISE_M = (0.007, 0.012)  # [real] over which wide circles come to fit twigs as well
 BUTTRESS_M = 4.0  # [physics] above breast height, buttresses end within this
 BUTTRESS_RADII = 2  # [tuned] and their stem is over this many times as thick
 
@@ -36,6 +38,7 @@ def distinct_stems(
     known: Sequence[Track],
     terrain: Grid,
     breast_height_m: float,
+    noise_m: float,
     vouched: bool,
 ) -> list[Track]:
     """The tracks that are stems of their own at breast height, beside those already `known`.
@@ -49,7 +52,8 @@ def distinct_stems(
     grounds_z_m = np.array([track.ground_z_m(terrain) for track in tracks])
     is_limb, bears_limbs = _limbs_and_trunks(tracks, grounds_z_m + breast_height_m)
     comes_last = is_limb | _spans_a_pair(tracks, grounds_z_m + breast_height_m, is_limb)
-    for at in sorted(range(len(tracks)), key=lambda at: (comes_last[at], -tracks[at].merit)):
+    shown = np.array([_bark_shown(track, noise_m) for track in tracks])
+    for at in np.lexsort((-shown, comes_last)):
         track, ground_z_m = tracks[at], float(grounds_z_m[at])
         box = _box(track, ground_z_m)
         near = (boxes[: len(kept), :2] < box[2:]) & (boxes[: len(kept), 2:] > box[:2])
@@ -65,6 +69,14 @@ def distinct_stems(
     return kept[len(known) :]
 
 
+def _bark_shown(track: Track, noise_m: float) -> float:
+    """Its merit, and in a crisp scan its bark's width: a thin circle on a strip is as clear."""
+    # An arc's chord is about √(24 (1 - |facing|)) radii, whatever circle is laid through it.
+    chord_m = track.axes.radius_m * np.sqrt(24 * np.clip(1 - np.abs(track.facing), 0, 1 / 6))
+    power = np.interp(noise_m, BLURRING_NOISE_M, (WIDTH_POWER, 0))
+    return float(track.merits @ (chord_m / track.scatter_m) ** power)
+
+
 def _spans_a_pair(tracks: Sequence[Track], breasts_z_m: Floats, is_limb: Mask) -> Mask:
     """Which circles run through two thin stems, each of which is nearly as plain on its own."""
     spans = np.zeros(len(tracks), bool)
@@ -72,7 +84,7 @@ def _spans_a_pair(tracks: Sequence[Track], breasts_z_m: Floats, is_limb: Mask) -
         return spans
     xy = np.concatenate([*map(Track.centre_at, tracks, breasts_z_m[:, None])])
     radius_m = np.array([np.median(track.axes.radius_m[:FOOT_SECTIONS]) for track in tracks])
-    merit = np.array([track.merit for track in tracks])
+    merit = np.array([track.merits.sum() for track in tracks])
     around = cKDTree(as_rows(xy)).query_ball_point(as_rows(xy), (1 + PAIR_RADIUS) * radius_m)
     for at, near in enumerate(map(np.array, around)):
         near = near[(radius_m[near] < PAIR_RADIUS * radius_m[at]) & ~is_limb[near]]

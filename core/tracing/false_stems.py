@@ -10,7 +10,7 @@ from ..geometry.plane import slope_of
 from .cylinders import MIN_RADIUS_M
 from .ransac import NOISIEST_M
 from .slabs import Axes
-from .trace import Trace
+from .trace import PLAIN_ARC_DEG, PLAIN_CLARITY, Trace
 from .track import STEP_M, Track
 
 LITTLE_BARK = "too little clear bark was seen to measure it"
@@ -18,6 +18,7 @@ LITTLE_BARK = "too little clear bark was seen to measure it"
 SAPLING_M = 6.0  # [physics] a stem followed higher than this is a tree's
 ONE_SIDED = 0.5  # [physics] a `facing` this long shows under 220° of the girth
 NOISY_RADII = 9  # [tuned] on a radius of more times the noise, the bark's curve is plain
+PLAIN_SECTIONS = 4  # [design] so many of those are no chance, whatever grows round the foot
 BARE_FOOT_M = 2.0  # [physics] where a sapling's stem is plainest
 TIE_CM, TIE_SHARE = 6.0, 0.8  # [tuned] a fit thinner than both is a sapling's, and wins a tie
 TIE_CLARITY, WIN_CLARITY = -0.02, 0.03  # [tuned] the gain that it needs then, and otherwise
@@ -37,6 +38,9 @@ STEEPEST_TAPER = 0.025  # [physics] of the radius: five times a usual stem's
 
 def thinner_guess(trace: Trace, noise_m: float) -> Track | None:
     """A thinner stem that the trace's circles could be riding on, held out by twigs and leaves."""
+    is_plain = trace.seen & (trace.clarity > PLAIN_CLARITY) & (trace.arc_deg > PLAIN_ARC_DEG)
+    if (is_plain & (trace.axes.radius_m > NOISY_RADII * noise_m)).sum() >= PLAIN_SECTIONS:
+        return None
     track = trace.track()
     axes, facing = track.axes, track.facing
     bulk = axes.xy + axes.radius_m * facing / np.maximum(np.abs(facing), 0.5)
@@ -64,7 +68,7 @@ def likelier(trace: Trace, thinner: Trace) -> Trace:
     if not thinner.seen.any() or thinner.dbh_cm >= THINNER_SHARE * trace.dbh_cm:
         return trace
     # A circle that is too small stays clear by thickening its shell.
-    margin += SCATTER_CLARITY * np.log(thinner.foot_scatter_m / trace.foot_scatter_m)
+    margin += SCATTER_CLARITY * max(np.log(thinner.foot_scatter_m / trace.foot_scatter_m), 0)
     return thinner if thin > own + margin else trace
 
 

@@ -18,13 +18,14 @@ from .track import STEP_M, Track
 
 HALF_M = 0.35  # [design] of the trunk's slab, whose middle is half a section under breast height
 REACH_RADII = 4.0  # [physics] of a branch: the far side of a trunk that forks in four
+FORK_SECTIONS = 3  # [physics] from breast height: a trunk widens for a metre before it parts
 THICKER = 1.04  # [design] two looks at one trunk differ by less
 
 
 def on_their_trunks(cloud: Cloud, traces: Sequence[Trace], noise_m: float) -> list[Track | None]:
     """Each trace that is in doubt at breast height, on the thicker ring that it stands in there."""
     grafts: list[Track | None] = [None] * len(traces)
-    if not (rows := [at for at, trace in enumerate(traces) if not trace.is_plain_at_breast]):
+    if not (rows := [at for at, trace in enumerate(traces) if _is_in_doubt(trace)]):
         return grafts
     lines = Axes.joined([_search_line(traces[at]) for at in rows])
     rings = cylinders_along(cloud, lines, HALF_M, noise_m, noise_m)
@@ -32,6 +33,11 @@ def on_their_trunks(cloud: Cloud, traces: Sequence[Trace], noise_m: float) -> li
         if _stands_in(traces[row], ring := rings.select(slice(at, at + 1))):
             grafts[row] = _grafted(traces[row], ring)
     return grafts
+
+
+def _is_in_doubt(trace: Trace) -> bool:
+    """Under a fork, a branch's circle may lie plainly along one side of the oval trunk."""
+    return not (trace.is_plain_at_breast and trace.seen[trace.breast :][:FORK_SECTIONS].all())
 
 
 def _search_line(trace: Trace) -> Axes:

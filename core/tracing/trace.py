@@ -29,6 +29,7 @@ TAPE_SHARE = 0.008  # [tuned] of the radius: a tape bridges the furrows
 NOISE_SHARE = 0.15  # [simulated] of the noise: the bias that its correction leaves
 CRISP_M = 0.0035  # [physics] the scatter of one clean scan
 FAR_SIDE_M, FAR_SIDE_SHARE = 0.005, 0.065  # [real] stems measured again from half their girth
+STRIP_DEG, STRIP_SHARES = (60, 125), (0.2, 0.0)  # [real] of the radius, on arcs so short
 HALF_SEEN = 0.58  # [physics] half a girth's `facing` is 0.64, or this if the fit is a tenth thin
 
 
@@ -152,20 +153,27 @@ class Trace:
         blurred = np.clip(
             (noise_m - np.maximum(least_scatter_m(radius_m), CRISP_M)) / CRISP_M, 0, 1
         )
-        far_side_m = (FAR_SIDE_M + FAR_SIDE_SHARE * radius_m) * blurred * self._one_sidedness()
-        terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_bias_m, far_side_m
+        far_side_m = (FAR_SIDE_M + FAR_SIDE_SHARE * radius_m) * blurred
+        # A strip tells only how the bark is curved there, and real stems have flats and corners.
+        strip_m = radius_m * np.interp(self._around(self.arc_deg), STRIP_DEG, STRIP_SHARES)
+        unseen_m = np.hypot(far_side_m, strip_m) * self._one_sidedness()
+        terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_bias_m, unseen_m
         return 200 * np.linalg.norm(terms, axis=0)
+
+    def _bridged(self, values: Floats) -> Floats:
+        """With those of the sections that were not seen interpolated."""
+        return np.interp(self.height_m, self.height_m[self.seen], values[self.seen])
+
+    def _around(self, values: Floats) -> Floats:
+        """The mean within a metre of each section."""
+        return ndimage.uniform_filter1d(self._bridged(values), 5, mode="nearest")
 
     def _one_sidedness(self) -> Floats:
         """Of each section: 1 if it is known from one side, 0 if from all round."""
-        facing, unseen_deg = (
-            np.interp(self.height_m, self.height_m[self.seen], values[self.seen])
-            for values in (np.abs(self.facing), 360 - self.arc_deg)
-        )
         # One section that is fitted too thin seems to show more of its girth than those around.
         facing, unseen_deg = (
-            np.maximum(values, ndimage.uniform_filter1d(values, 5, mode="nearest"))
-            for values in (facing, unseen_deg)
+            np.maximum(self._bridged(values), self._around(values))
+            for values in (np.abs(self.facing), 360 - self.arc_deg)
         )
         # A near scanner crowds one side with points, though others see the rest.
         return np.minimum(facing / HALF_SEEN, 1) ** 6 * np.interp(unseen_deg, [60, 120], [0, 1])

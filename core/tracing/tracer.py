@@ -123,7 +123,8 @@ def _traces_from(
     fits = shaped([tracks[at] for at in giants], progress.hidden())
     rings = set(compress(giants, map(is_ring_of_stems, fits)))
     tracks = [track for at, track in enumerate(tracks) if at not in rings]
-    tracks = distinct_stems(tracks, known_tracks, terrain, settings.breast_height_m, vouched)
+    breast_m = settings.breast_height_m
+    tracks = distinct_stems(tracks, known_tracks, terrain, breast_m, noise_m, vouched)
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
     def refit(guess: Guess, better: Better, share: Progress) -> None:

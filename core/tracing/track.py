@@ -43,9 +43,9 @@ class Track(Columns):
         return float(self.clarity.sum() * STEP_M)
 
     @cached_property
-    def merit(self) -> float:
-        """Ranks tracks over the same points: a wide circle that only touches a stem is last."""
-        return float((self.clarity**2 * roundness(self.facing)).sum())
+    def merits(self) -> Floats:
+        """Of each section. A wide circle that only touches a stem has next to none."""
+        return self.clarity**2 * roundness(self.facing)
 
     @cached_property
     def _end_slopes(self) -> tuple[complex, complex]:

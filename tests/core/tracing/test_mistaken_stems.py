@@ -78,7 +78,7 @@ def test_two_thin_stems_go_before_a_circle_through_both(_):
     tracks = [
         upright_track(*each) for each in [(4, 0.1, 0.8), (3.9, 0.035, 0.75), (4.1, 0.035, 0.75)]
     ]
-    kept = duplicates.distinct_stems(tracks, [], LEVEL, 1.3, False)
+    kept = duplicates.distinct_stems(tracks, [], LEVEL, 1.3, 0.015, False)
     return unless([track.axes.radius_m[0] for track in kept] == [0.035, 0.035])
 
 
@@ -86,7 +86,7 @@ def test_two_faint_ridges_do_not_displace_their_stem():
     tracks = [
         upright_track(*each) for each in [(4, 0.1, 0.8), (3.9, 0.035, 0.5), (4.1, 0.035, 0.5)]
     ]
-    assert duplicates.distinct_stems(tracks, [], LEVEL, 1.3, False) == tracks[:1]
+    assert duplicates.distinct_stems(tracks, [], LEVEL, 1.3, 0.015, False) == tracks[:1]
 
 
 @pytest.mark.parametrize(("apart_m", "expected"), [(0.13, flaws.PART), (0.19, None)])
@@ -165,7 +165,8 @@ def trunk_with_two_limbs(top_m, fork_m, slope):
         )
         tracks.append(replace(limb, axes=axes))
     return [
-        own.axes.radius_m[0] for own in duplicates.distinct_stems(tracks, [], LEVEL, 1.3, False)
+        own.axes.radius_m[0]
+        for own in duplicates.distinct_stems(tracks, [], LEVEL, 1.3, 0.015, False)
     ]
 
 
@@ -198,4 +199,4 @@ def test_a_stem_is_no_limb_of_a_second_look_at_its_own_fork():
         return replace(own, axes=replace(own.axes, z_m=z_m, radius_m=radius_m))
 
     stem, fork = track(1.1, [18, 15, 14, 14, 14, 13], 0.9), track(0.7, [19, 21, 10, 9], 0.8)
-    assert duplicates.distinct_stems([stem, fork], [], LEVEL, 1.3, False) == [stem]
+    assert duplicates.distinct_stems([stem, fork], [], LEVEL, 1.3, 0.015, False) == [stem]
