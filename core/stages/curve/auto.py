@@ -49,10 +49,8 @@ def _measured(trace: Trace, tree: WholeTree, noise_m: float) -> Measurement:
     fields = CurveFields(
         *volume, sweep_cm(trace.height_m[rows], trace.axes.xy[rows]), *trace.lean()
     )
-    unsure = (
-        f"{100 * taper.measured_share:.0f} % of the volume was measured, and it is uncertain by "
-        f"{196 * taper.volume_se_m3 / taper.volume_m3:.0f} %"
-    )
+    percent = 196 * taper.volume_se_m3 / taper.volume_m3
+    unsure = f"volume is uncertain by {percent:.0f} %, as {taper.chief_doubt}"
     doubts = holding(
         (bool(tree.unseen), Doubt("no volume, as the top is not in the scan")),
         (fields.volume_se_m3 > max(GOOD_SE_SHARE * fields.volume_m3, GOOD_SE_M3), Doubt(unsure)),

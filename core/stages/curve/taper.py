@@ -36,12 +36,12 @@ MODEL_SE = 0.02  # [simulated] of the volume: the butt, and the sections' shape
 
 
 class Taper(NamedTuple):
-    """The radius of each section that counts; the volume, its error and its measured part."""
+    """The radius of each section that counts; the volume, its error and that one's chief cause."""
 
     radius_m: Floats
     volume_m3: float
     volume_se_m3: float
-    measured_share: float
+    chief_doubt: str
 
 
 def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: float) -> Taper:
@@ -75,14 +75,18 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
             left_m / (2 * radius_m[-1]), STUB_DIAMETERS, [min(stub_m3, tip_m3), tip_m3]
         )
     volume_m3 = float(measured_m3 + tip_m3)
-    errors_m3 = [
-        2 * volume_m3 * np.average(se_m / radius_m, weights=radius_m**2),  # the sections err alike
-        tip_m3 * 2 * form_sd / (2 * form + 1),
-        np.pi * radius_m[-1] ** 2 * tree.height_se_m / (2 * form + 1),
-        TRIMMED_SE * (fitted_m3 - measured_m3),
-        MODEL_SE * volume_m3,
-    ]
-    return Taper(radius_m, volume_m3, float(np.linalg.norm(errors_m3)), measured_m3 / volume_m3)
+    radius_share = np.average(se_m / radius_m, weights=radius_m**2)  # the sections err alike
+    errors_m3 = {
+        "the diameters are unsure": 2 * volume_m3 * radius_share,
+        f"the stem was measured only to {height_m[-1]:.0f} m": tip_m3
+        * 2
+        * form_sd
+        / (2 * form + 1),
+        "the height is unsure": np.pi * radius_m[-1] ** 2 * tree.height_se_m / (2 * form + 1),
+        "twigs or noise widen the upper stem": TRIMMED_SE * (fitted_m3 - measured_m3),
+    }
+    se_m3 = float(np.linalg.norm([*errors_m3.values(), MODEL_SE * volume_m3]))
+    return Taper(radius_m, volume_m3, se_m3, max(errors_m3, key=errors_m3.__getitem__))
 
 
 def _without_sleeves(radius_m: Floats, se_m: Floats) -> Floats:

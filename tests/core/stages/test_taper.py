@@ -84,3 +84,14 @@ def test_twigs_in_a_noisy_scan_do_not_stop_a_thin_stem_from_tapering(seed):
         out = 0.25 * (8.5 - height_m) * np.exp(2j * np.pi * wood.rng.random())
         wood.limb((3, 3, height_m), (3 + out.real, 3 + out.imag, height_m + 0.4), 1, per_m2=5000)
     return volume_error(wood, lambda h: diameter_at(h, 9, 8) / 200, 8)[0] / 0.09
+
+
+@pytest.mark.parametrize(
+    ("seen_m", "arc_deg", "cause"),
+    [(2, 360, "the height is unsure"), (16, 100, "the diameters are unsure")],
+)
+def test_a_doubted_volume_names_its_chief_cause(seen_m, arc_deg, cause):
+    wood = Wood(6, noise=0.008)
+    wood.stem(3, 3, 30, 20, seen=(0, seen_m), arc_deg=arc_deg)
+    wood.crown(3, 3, seen_m - 0.5, 20, 1.5)
+    assert f"%, as {cause}" in wood.mapped().at((3, 3), within=0.1)["note"]
