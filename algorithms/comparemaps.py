@@ -12,7 +12,7 @@ from qgis.core import QgsField
 
 from ..core.align.transform import Transform, write_transform
 from ..core.compare import changes as compared
-from ..core.compare.fields import CHANGES, SUMMARY
+from ..core.compare.fields import CHANGES, DBH, SUMMARY
 from ..core.compare.report import write_report
 from ..core.compare.sides import Side, standing
 from ..core.compare.sightings import SecondLook, second_look
@@ -103,9 +103,11 @@ class CompareMaps(Algorithm):
         warn_of_other_heights(records[0], records[1].settings, run.progress)
         plots = read_plots(run, frame.crs_wkt)
         areas = [local_plot(plot, frame) for plot in plots]
+        # A comparison's result has the sizes of one date at the positions of another.
+        placed = [DBH.change.name not in source.fields().names() for source in sources]
         changes = compared.compare(
-            Side(earlier, partial(_look, run, "REFERENCE", "EARLIER_SCAN", frame)),
-            Side(later, partial(_look, run, "INPUT", "SCAN", later_frame)),
+            Side(earlier, partial(_look, run, "REFERENCE", "EARLIER_SCAN", frame), placed[0]),
+            Side(later, partial(_look, run, "INPUT", "SCAN", later_frame), placed[1]),
             _in_frame(later.xyz[:, :2], later_frame, frame),
             run.settings,
             run.progress.part(0, 0.1),

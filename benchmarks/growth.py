@@ -129,7 +129,7 @@ def row(name: str, mode: str, seed: int, cache: Path) -> list[str]:
     for errors, ses in np.transpose(scores, (1, 2, 0)):
         known = np.isfinite(errors + ses)
         within = np.mean(np.abs(errors[known]) <= compared.SURE_SES * ses[known])
-        spread = np.median(np.abs(errors / ses)[known]) / 0.6745
+        spread = np.sqrt(np.mean((errors / ses)[known] ** 2))
         cells.append(f"{np.sqrt(np.mean(errors[known] ** 2)):.3f}, {within:.0%}, {spread:.2f}")
     return cells
 
@@ -141,9 +141,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cache", type=Path, default=Path("build/plots"), help="keeps the plots")
     given = parser.parse_args()
-    print(
-        "Growth: its RMSE, the share within 1.96 standard errors, and the usual error over them.\n"
-    )
+    print("Growth: its RMSE, the share within 1.96 standard errors, and the RMS error over them.\n")
     print(
         "| Stand | Visible trees' fates right | Wrong fates, flagged / not | Gone for sure ", end=""
     )

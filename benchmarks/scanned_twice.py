@@ -37,8 +37,11 @@ def main() -> None:
         change, se = (found.values[field.name] for field in (size.change, size.change_se))
         known = (found.values["change"] == SURVIVOR) & np.isfinite(change + se)
         within = np.mean(np.abs(change[known]) <= changes.SURE_SES * se[known])
-        rms = np.sqrt(np.mean(change[known] ** 2))
-        print(f"{size.change.name}: RMS {rms:.2f}, {within:.0%} within 1.96 standard errors")
+        rms, rms_ses = (np.sqrt(np.mean(each[known] ** 2)) for each in (change, change / se))
+        print(
+            f"{size.change.name}: RMS {rms:.2f}, or {rms_ses:.2f} standard errors; "
+            f"{within:.0%} within 1.96"
+        )
 
 
 if __name__ == "__main__":

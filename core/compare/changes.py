@@ -15,7 +15,8 @@ from ..model.plot_shape import beyond_hull_m
 from ..model.stems import Stems
 from ..options import MIN_DBH, Option, Settings
 from ..progress import Progress
-from .fields import DBH, GONE, HEIGHT, NEW, SIZES, SURVIVOR, Size
+from .fields import DBH, GONE, HEIGHT, NEW, SIZES, SURVIVOR
+from .growth_errors import growth_ses, stated_se
 from .ingrowth import ThinGrowth
 from .pairing import Pairing, pair_up
 from .sides import Filled, Side, filled
@@ -33,8 +34,6 @@ MAPPED_DBH = replace(MIN_DBH, help="That of both maps. Ingrowth has passed it.",
 OPTIONS: tuple[Option[Any], ...] = (YEARS, MAPPED_DBH, replace(TOLERANCE, advanced=True))
 
 SURE_SES, IMPOSSIBLE_SES = 1.96, 3.0
-# Of the surer scan's error: a stem's own shape and a crown's neighbours mislead both scans alike.
-SHARED_VARIANCE = 0.65  # from pairs of simulated scans
 SWELLING_CM = 0.3  # bark swells and shrinks with the weather, and flakes off
 # Only the fastest plantations come near these.
 FASTEST_CM, FASTEST_M = 3.0, 3.0
@@ -98,7 +97,11 @@ def compare(
     growth = _thin_growth(earlier.stems, later.stems, pairing)
     old = filled(earlier, before, xy, new_cm, settings[MAPPED_DBH], progress, growth)
     new = filled(later, now, pairing.pose.inverse()(xy), old_cm, 0.0, progress)
-    values = _growth(old, new) | {
+    shift_cm = np.full(len(xy), np.nan)
+    if earlier.is_as_placed and later.is_as_placed:
+        shifts_m = later_xy[pairing.later_rows] - earlier_xy[pairing.earlier_rows]
+        shift_cm[pairing.earlier_rows] = 100 * np.hypot(*shifts_m.T)
+    values = _growth(old, new, shift_cm) | {
         "tree_id": _ids(earlier.stems.tree_id, len(new_rows), last_id),
         "later_id": np.array([*map(str, later.stems.tree_id), None], object)[now],
     }
@@ -121,16 +124,11 @@ def _thin_growth(earlier: Stems, later: Stems, pairing: Pairing) -> ThinGrowth:
     pairs = earlier.select(pairing.earlier_rows), later.select(pairing.later_rows)
     old, new = ({name: own.column(name) for name in (DBH.se.name, DBH.scanned)} for own in pairs)
     earlier_cm, later_cm = (own.column(DBH.now.name) for own in pairs)
-    return ThinGrowth.of(earlier_cm, later_cm, _change_se(DBH, old, new))
+    return ThinGrowth.of(earlier_cm, later_cm, stated_se(DBH, old, new))
 
 
-def _change_se(size: Size, old: dict[str, Array], new: dict[str, Array]) -> Floats:
-    before, now = old[size.se.name], new[size.se.name]
-    shared = SHARED_VARIANCE * old[size.scanned] * new[size.scanned]
-    return np.sqrt(before**2 + now**2 - 2 * shared * np.minimum(before, now) ** 2)
-
-
-def _growth(old: Filled, new: Filled) -> dict[str, Array]:
+def _growth(old: Filled, new: Filled, shift_cm: Floats) -> dict[str, Array]:
+    ses = growth_ses(old.values, new.values, shift_cm)
     values = {
         "change": np.where(old.has, np.where(new.has, SURVIVOR, GONE), NEW).astype(object),
         "status": np.where(new.has, new.values["status"], fields.OTHER),
@@ -141,7 +139,7 @@ def _growth(old: Filled, new: Filled) -> dict[str, Array]:
             side.values[field.name] for side in (old, new) for field in (size.now, size.se)
         )
         change = now - before
-        se = np.where(np.isnan(change), np.nan, _change_se(size, old.values, new.values))
+        se = np.where(np.isnan(change), np.nan, ses[size])
         values |= {
             size.now.name: now,
             size.se.name: np.where(np.isnan(now), np.nan, now_se),

@@ -26,10 +26,14 @@ Look = Callable[[Xy, Floats], SecondLook | None]  # at places in a map's frame, 
 
 @dataclass(frozen=True)
 class Side:
-    """One of the maps, and the way to look in its scan."""
+    """One of the maps, and the way to look in its scan.
+
+    It `is_as_placed` if its positions and its sizes are of the same scan.
+    """
 
     stems: Stems
     look: Look = lambda xy, dbh_cm: None
+    is_as_placed: bool = True
 
 
 def standing(stems: Stems) -> Stems:

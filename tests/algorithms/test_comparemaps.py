@@ -130,6 +130,20 @@ def test_the_result_serves_for_totals_and_for_the_next_comparison(run_algorithm,
     assert again[3]["tag"] == "T4"
 
 
+def test_shifts_narrow_the_errors_but_not_from_a_result_whose_positions_are_older(run_algorithm):
+    def at_date(number):
+        shifts_m = np.random.default_rng(number).normal(0, 0.0003, XY.shape)
+        return stem_map(CORNER + XY + shifts_m, "EPSG:3067", [20 + number] * 14)
+
+    def compared(earlier, number):
+        given = {"REFERENCE": earlier, "INPUT": at_date(number), "OUTPUT": "memory:"}
+        result = run_algorithm("comparemaps", **given)["OUTPUT"]
+        return result, np.median([row["dbh_change_se_cm"] for row in rows(result)])
+
+    first, first_se_cm = compared(at_date(0), 1)
+    assert first_se_cm < 0.15 and compared(first, 2)[1] == 0.25
+
+
 def test_growth_that_is_too_fast_is_flagged(run_algorithm, maps):
     found = rows(run_algorithm("comparemaps", **maps, YEARS=0.2)["OUTPUT"])
     assert [row["doubtful"] for row in found[3:5]] == [0, 1] and "so fast" in found[4]["note"]
