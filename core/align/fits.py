@@ -20,6 +20,7 @@ from .voting import Guess
 
 MIN_PAIRS = 4
 ROUNDS = 4
+WIDEST_GATE = 1.5  # of the tolerance
 RADII = np.array([1, 1 / 2, 1 / 4, 1 / 8])  # of the tolerance
 # Scan and tape don't agree better than this, so no pair of diameters is worth more.
 MAX_DBH_R2 = 0.98
@@ -96,11 +97,18 @@ class Fitter:
         return sorted(self.fits, key=lambda fit: -fit.digits)
 
     def polished(self, pose: Pose) -> Pose:
-        """Fitted to all of a long list."""
-        if len(self._sample) == len(self.moving):
-            return pose
-        rows, partners, _ = self._pairs(pose, np.arange(len(self.moving)), self.tolerance_m)
-        return Pose.fitted(self.moving[rows], self.fixed[partners])
+        """Fitted to all the rows until it settles: a fit may win while still on its way."""
+        everyone, gate_m = np.arange(len(self.moving)), WIDEST_GATE * self.tolerance_m
+        for _ in range(ROUNDS):
+            distance_m = self._pairs(pose, everyone, gate_m)[2]
+            rows, partners, _ = self._pairs(pose, everyone, self._narrowed(gate_m, distance_m))
+            if len(rows) >= MIN_PAIRS:
+                pose = Pose.fitted(self.moving[rows], self.fixed[partners])
+        return pose
+
+    def _narrowed(self, gate_m: float, distance_m: Array) -> float:
+        """Three medians hold all but 0.2 % of normal errors in the plane."""
+        return float(np.clip(3 * np.median(distance_m), self.tolerance_m / 4, gate_m))
 
     def _agrees(self, pose: Pose, stem: int, tree: int, angle_rad: float) -> bool:
         is_on = np.hypot(*(pose(self.moving[stem]) - self.fixed[tree])) < self.tolerance_m
@@ -123,7 +131,7 @@ class Fitter:
         """Fit outwards from the pinned stem, since an error of angle grows with the distance."""
         pose = Pose.through(self.moving[stem], self.fixed[tree], angle_rad)
         range_m = np.hypot(*(self.moving - self.moving[stem]).T)
-        gate_m, rounds, farthest_m = 1.5 * self.tolerance_m, 0, range_m.max()
+        gate_m, rounds, farthest_m = WIDEST_GATE * self.tolerance_m, 0, range_m.max()
         while rounds < ROUNDS:
             near = np.flatnonzero(range_m <= reach_m)
             near = near[:: -(-len(near) // MAX_WITNESSES)]
@@ -133,8 +141,7 @@ class Fitter:
             pose = Pose.fitted(self.moving[rows], self.fixed[partners])
             if farthest_m <= reach_m:
                 rounds += 1
-                # Three medians hold all but 0.2 % of normal errors in the plane.
-                gate_m = np.clip(3 * np.median(distance_m), self.tolerance_m / 4, gate_m)
+                gate_m = self._narrowed(gate_m, distance_m)
             else:
                 reach_m = max(2 * reach_m, range_m[range_m > reach_m].min())
         return [self._weighed(pose)]

@@ -46,6 +46,15 @@ def test_any_rotation_with_a_third_missing_on_either_side(seed):
     assert_recovered(*forest(seed), angle_rad=1.6 * seed + 0.3)
 
 
+@pytest.mark.parametrize("seed", [2, 7, 26])
+def test_exact_positions_are_recovered_exactly(seed):
+    rng = np.random.default_rng(seed)
+    xy, dbh_cm = rng.uniform(0, 30, (140, 2)), rng.uniform(8, 40, 140)
+    start = Pose(rng.uniform(0, 7), rng.uniform(-50, 50, 2))(xy)
+    found = aligned((start[25:], dbh_cm[25:]), (xy[:115], dbh_cm[:115]))
+    np.testing.assert_allclose(found.pose(start), xy, atol=1e-6, rtol=0)
+
+
 def test_positions_alone_are_enough():
     assert_recovered(*((xy, dbh_cm * np.nan) for xy, dbh_cm in forest(5)), angle_rad=2)
 
