@@ -14,11 +14,13 @@ from ...model.stems import SNAP_M, Stems, are_beside
 from ...options import BREAST_HEIGHT, MIN_DBH, Settings
 from ...tracing.dense_crowns import dense_crowns
 from ...trees.hidden_trees import APART_M
+from ...trees.stemless_crowns import stemless_crowns
 from ..scene import Scene
 from .auto import THIN, reasons_left_out
 from .contract import north_to_south
 
 HIDDEN = "a crown grows from the ground here, but its stem is hidden"
+STEMLESS = "no mapped stem seems to carry this crown: its own may be hidden, a few steps from here"
 
 
 def candidates(scene: Scene, settings: Settings) -> Stems:
@@ -32,11 +34,19 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
     for trace, _ in left_out:  # its own crown
         z_m = np.nan_to_num(tops[:, 2], nan=trace.axes.z_m[-1])
         tops = tops[np.abs(trace.centre_at(z_m) - as_complex(tops)) > APART_M]
+    reasons_of_tops = [HIDDEN] * len(tops)
+    if scene.whole_trees:
+        known = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), tops])[:, :2]
+        crowns = stemless_crowns(scene.cloud, scene.terrain, scene.whole_trees, known)
+        tops, reasons_of_tops = (
+            np.vstack([tops, crowns]),
+            reasons_of_tops + [STEMLESS] * len(crowns),
+        )
     ground_z_m = scene.terrain.at(tops[:, :2])
     feet = np.column_stack([tops[:, :2], ground_z_m + settings[BREAST_HEIGHT]])
     xyz = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), feet])
     values = {
-        "reason": np.array([*(why for _, why in left_out), *[HIDDEN] * len(tops)], object),
+        "reason": np.array([*(why for _, why in left_out), *reasons_of_tops], object),
         "rough_dbh_cm": np.append(
             [trace.dbh_cm for trace, _ in left_out], np.full(len(tops), np.nan)
         ),
