@@ -102,10 +102,20 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
     foot = slice(trace.breast + 1)
     is_footless = (
         not trace.seen[foot].any()
-        and other.arc_deg[foot].min() > ROUND_DEG
+        and (other.arc_deg[foot].min() > ROUND_DEG or _is_in_sight_beside(trace, other))
         and (apart_m < both_m + ROUND_GAP_M).any()
     )
     return bool(is_within or (is_borrowed and not is_twin) or is_footless)
+
+
+def _is_in_sight_beside(trace: Trace, other: Trace) -> bool:
+    """Whether the scanner that saw the other's foot had a view of this one's place, past that."""
+    foot = slice(max(other.breast - 1, 0), other.breast + 1)
+    if not other.seen[foot].all():
+        return False
+    offset = trace.axes.xy[trace.breast] - other.axes.xy[other.breast]
+    offset *= np.exp(-1j * np.angle(other.facing[foot].mean()))  # now real towards the scanner
+    return bool(offset.real > 0 or abs(offset.imag) > other.axes.radius_m[other.breast])
 
 
 def _branches_off(trace: Trace, other: Trace) -> bool:

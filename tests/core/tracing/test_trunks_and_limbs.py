@@ -88,6 +88,28 @@ def test_a_limb_that_is_carried_down_through_its_trunk_and_out_behind_it_is_no_t
     return unless(flaws.flaws(cloud, LEVEL, [half_seen, limb], 0.002) == [None, flaws.PART])
 
 
+def footless_beside_a_half_seen_trunk(towards):
+    """What is wrong with a thin stem, 35 cm from a trunk that a scanner in the east saw."""
+    cloud, trunk = fitted_trunk()
+    trunk = replace(trunk, arc_deg=np.minimum(trunk.arc_deg, 180), facing=0.6 + 0 * trunk.facing)
+    xy = trunk.axes.xy + towards * (0.35 + 0.1 * np.maximum(trunk.height_m - 1.3, 0))
+    axes, is_seen = (
+        replace(trunk.axes, xy=xy, radius_m=0.3 * trunk.axes.radius_m),
+        trunk.height_m > 1.5,
+    )
+    thin = replace(trunk, axes=axes, seen=is_seen, clarity=trunk.clarity * is_seen)
+    return flaws.flaws(cloud, LEVEL, [trunk, thin], 0.002)[1]
+
+
+@needs(flaws, "_is_in_sight_beside", lambda *_: False)
+def test_a_limb_with_no_foot_where_one_scanner_would_have_seen_it_is_no_tree(_):
+    return unless({*map(footless_beside_a_half_seen_trunk, (1, 1j))} == {flaws.PART})
+
+
+def test_a_stem_whose_foot_lies_in_its_neighbours_shadow_is_still_a_tree():
+    assert footless_beside_a_half_seen_trunk(-1) is None
+
+
 def gap_over_a_stub(seed, slope):
     """Among stems that are seen all round, nothing between 1.6 and 3.6 m."""
     wood = Wood(10, seed=seed)
