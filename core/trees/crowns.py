@@ -19,6 +19,7 @@ CROWN_SHARE = 0.15  # [tuned] of its voxels: what lies under so much crown and a
 CROWN_DEPTH_M = 3.0  # [physics] a living tree has foliage within this of its top
 FEWEST_VOXELS = 6  # [tuned] of that
 STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has lost its top
+LEADER_CM = 3.0  # [physics] two voxels: a living leader can read so thick, however thin it is
 TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is all around
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
 TUBE_SHARE = 0.85  # [physics] of its diameter: no bole narrows so within a metre, above a cylinder
@@ -42,10 +43,8 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     beside = np.abs(as_complex(xyz) - trace.centre_at(xyz[:, 2])) > radius_m + BESIDE_M
     if (is_diffuse(trace) and _writhes(trace)) or _is_wisp(trace):
         return Crown(np.nan, OTHER)
-    is_stub = (
-        top_m < trace.height_m[-1] + 2 * LEVEL_M
-        and trace.diameter_cm[-2] > STUB_SHARE * trace.dbh_cm
-    )
+    ends_thick = trace.diameter_cm[-2] > max(STUB_SHARE * trace.dbh_cm, LEADER_CM)
+    is_stub = ends_thick and top_m < trace.height_m[-1] + 2 * LEVEL_M
     if is_top_known and is_stub and trace.dbh_cm > 5:
         if is_machined(trace):
             return Crown(np.nan, OTHER)

@@ -232,6 +232,14 @@ def test_a_pole_is_not_a_tree(seed):
     return unless((pole["status"], pole["quality"], tree["status"]) == ("other", "poor", "tree"))
 
 
+@needs(crowns, "LEADER_CM", 0)
+def test_a_straight_sapling_that_is_followed_to_its_leader_is_no_pole(seed):
+    wood = Wood(6, seed=seed)
+    wood.limb((3, 3, 0), (3, 3, 7), 6, 2.2, per_m2=6000)
+    wood.crown(3, 3, 3, 7.2, 1.0, 1500)
+    return unless(wood.mapped().at((3, 3))["status"] == "tree")
+
+
 def hazy_stem(seed, sway_m, noise_m=0.045, arc_deg=360):
     wood = Wood(6, noise=noise_m, seed=seed)
     wood.stem(3, 3, 45, 30, seen=(0, 9), arc_deg=arc_deg, per_m2=1500)
