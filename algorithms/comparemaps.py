@@ -12,7 +12,7 @@ from qgis.core import QgsField
 
 from ..core.align.transform import Transform, write_transform
 from ..core.compare import changes as compared
-from ..core.compare.fields import CHANGES, DBH, SUMMARY
+from ..core.compare.fields import CHANGES, SUMMARY
 from ..core.compare.report import write_report
 from ..core.compare.sides import Side, standing
 from ..core.compare.sightings import SecondLook, second_look
@@ -104,7 +104,7 @@ class CompareMaps(Algorithm):
         plots = read_plots(run, frame.crs_wkt)
         areas = [local_plot(plot, frame) for plot in plots]
         # A comparison's result has the sizes of one date at the positions of another.
-        placed = [DBH.change.name not in source.fields().names() for source in sources]
+        placed = ["later_id" not in source.fields().names() for source in sources]
         changes = compared.compare(
             Side(earlier, partial(_look, run, "REFERENCE", "EARLIER_SCAN", frame), placed[0]),
             Side(later, partial(_look, run, "INPUT", "SCAN", later_frame), placed[1]),
