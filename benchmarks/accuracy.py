@@ -74,7 +74,7 @@ def table(plots: dict[str, Maker], seeds: list[int], cache: Path) -> Iterator[st
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench accuracy", description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[10, 11], help="a plot for each")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[74, 75], help="a plot for each")
     parser.add_argument("--only", default="", help="a word in a plot's name, such as medium")
     parser.add_argument("--trees", type=Path, help="a library of real trees, to plant too")
     parser.add_argument("--cache", type=Path, default=Path("build/plots"), help="keeps the plots")
