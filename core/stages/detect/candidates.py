@@ -36,7 +36,9 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
         tops = tops[np.abs(trace.centre_at(z_m) - as_complex(tops)) > APART_M]
     reasons_of_tops = [HIDDEN] * len(tops)
     if scene.whole_trees:
-        known = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), tops])[:, :2]
+        # A height by hand cuts a crown off, but the user has looked there.
+        booked = [tree.top for tree in scene.whole_trees.trees if np.isfinite(tree.hand_height_m)]
+        known = np.vstack([*(t.xyz[t.breast] for t, _ in left_out), *booked, tops])[:, :2]
         crowns = stemless_crowns(scene.cloud, scene.terrain, scene.whole_trees, known)
         tops, reasons_of_tops = (
             np.vstack([tops, crowns]),

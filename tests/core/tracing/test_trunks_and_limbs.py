@@ -80,7 +80,8 @@ def test_a_closed_ring_is_no_hollow_between_buttresses(arc_deg, is_hollow):
 @needs(flaws, "_branches_off", lambda *_: False)
 def test_a_limb_that_is_carried_down_through_its_trunk_and_out_behind_it_is_no_tree(seed):
     cloud, trunk = fitted_trunk(seed)
-    half_seen = replace(trunk, arc_deg=np.minimum(trunk.arc_deg, 180))
+    from_west = -0.6 + 0 * trunk.facing
+    half_seen = replace(trunk, arc_deg=np.minimum(trunk.arc_deg, 180), facing=from_west)
     aside_m = 0.35 * (2.5 - trunk.height_m)
     axes = replace(trunk.axes, xy=trunk.axes.xy + aside_m, radius_m=0.6 * trunk.axes.radius_m)
     is_seen = trunk.height_m > 3
