@@ -76,12 +76,10 @@ def taper_of(trace: Trace, tree: WholeTree, diameter_se_cm: Floats, noise_m: flo
         )
     volume_m3 = float(measured_m3 + tip_m3)
     radius_share = np.average(se_m / radius_m, weights=radius_m**2)  # the sections err alike
+    by_form_m3 = tip_m3 * 2 * form_sd / (2 * form + 1)
     errors_m3 = {
         "the diameters are unsure": 2 * volume_m3 * radius_share,
-        f"the stem was measured only to {height_m[-1]:.0f} m": tip_m3
-        * 2
-        * form_sd
-        / (2 * form + 1),
+        f"the stem was measured only to {height_m[-1]:.0f} m": by_form_m3,
         "the height is unsure": np.pi * radius_m[-1] ** 2 * tree.height_se_m / (2 * form + 1),
         "twigs or noise widen the upper stem": TRIMMED_SE * (fitted_m3 - measured_m3),
     }

@@ -34,19 +34,13 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
     for trace, _ in left_out:  # its own crown
         z_m = np.nan_to_num(tops[:, 2], nan=trace.axes.z_m[-1])
         tops = tops[np.abs(trace.centre_at(z_m) - as_complex(tops)) > APART_M]
-    reasons_of_tops = [HIDDEN] * len(tops)
-    if scene.whole_trees:
-        # A height by hand cuts a crown off, but the user has looked there.
-        booked = [tree.top for tree in scene.whole_trees.trees if np.isfinite(tree.hand_height_m)]
-        known = np.vstack([*(t.xyz[t.breast] for t, _ in left_out), *booked, tops])[:, :2]
-        crowns = stemless_crowns(scene.cloud, scene.terrain, scene.whole_trees, known)
-        tops, reasons_of_tops = (
-            np.vstack([tops, crowns]),
-            reasons_of_tops + [STEMLESS] * len(crowns),
-        )
+    breasts = [trace.xyz[trace.breast] for trace, _ in left_out]
+    crowns = _stemless_tops(scene, np.vstack([*breasts, tops]))
+    reasons_of_tops = [HIDDEN] * len(tops) + [STEMLESS] * len(crowns)
+    tops = np.vstack([tops, crowns])
     ground_z_m = scene.terrain.at(tops[:, :2])
     feet = np.column_stack([tops[:, :2], ground_z_m + settings[BREAST_HEIGHT]])
-    xyz = np.vstack([*(trace.xyz[trace.breast] for trace, _ in left_out), feet])
+    xyz = np.vstack([*breasts, feet])
     values = {
         "reason": np.array([*(why for _, why in left_out), *reasons_of_tops], object),
         "rough_dbh_cm": np.append(
@@ -63,6 +57,16 @@ def _hidden_tops(scene: Scene) -> Points:
     crowns = dense_crowns(scene.cloud, scene.terrain, scene.traced.traces)
     crowns = crowns[cKDTree(tops[:, :2]).query(crowns)[0] > APART_M]
     return np.vstack([tops, np.column_stack([crowns, np.full(len(crowns), np.nan)])])
+
+
+def _stemless_tops(scene: Scene, listed: Points) -> Points:
+    """Of the crowns that no stem carries, away from what is `listed` already."""
+    if not scene.whole_trees:
+        return np.empty((0, 3))
+    # A height by hand cuts a crown off, but the user has looked there.
+    booked = [tree.top for tree in scene.whole_trees.trees if np.isfinite(tree.hand_height_m)]
+    known = np.vstack([listed, *booked])[:, :2]
+    return stemless_crowns(scene.cloud, scene.terrain, scene.whole_trees, known)
 
 
 def not_taken(others: Stems, traced: Scene, given: Stems, settings: Settings) -> Stems:
