@@ -40,7 +40,7 @@ class Size:
     def change_se(self) -> Field:
         """Of the growth."""
         label = f"{self.now.label}, change's standard error"
-        return self._named("change_se", label, "From both maps' errors, and how well they agree.")
+        return self._named("change_se", label, "From both maps' errors, less what they share.")
 
     @property
     def is_sure(self) -> Field:
