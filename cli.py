@@ -149,6 +149,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows pipe can't take every letter
+    # The core uses every core itself. BLAS's own threads would spin beside it, waiting for work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with _ended_by_ctrl_c():
             import_module(".core.deliver.from_folders", __package__)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Array, Indices, Integers
+from .arrays import Array, Floats, Indices, Integers
 
 
 def run_starts(sorted_keys: Integers) -> Indices:
@@ -23,6 +23,16 @@ def run_ends(sorted_keys: Integers, low_bits: int) -> Indices:
         keys = sorted_keys[start : start + 2**16 + 1] >> low_bits
         np.not_equal(keys[1:], keys[:-1], out=last[start : start + len(keys) - 1])
     return np.flatnonzero(last)
+
+
+def run_means(values: Array, ends: Indices) -> Floats:
+    """Of each run of rows, given its last row, in double precision."""
+    starts, means = np.append(0, ends + 1), np.empty((len(ends), *values.shape[1:]))
+    for first in range(0, len(ends), 2**12):  # `reduceat` itself converts twenty times as slowly
+        own = starts[first : first + 2**12 + 1]
+        sums = np.add.reduceat(values[own[0] : own[-1]].astype(float), own[:-1] - own[0])
+        means[first : first + len(sums)] = (sums.T / np.diff(own)).T
+    return means
 
 
 def expand_ranges(starts: Indices, counts: Integers, strides: Integers | int = 1) -> Indices:

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Floats, Indices, Integers, Mask, Points
-from ..geometry.runs import run_ends
+from ..geometry.runs import run_ends, run_means
 from ..model.cloud import COLUMN_BITS, COLUMN_M, FINE_BITS, LEVEL_BITS, Cloud
 from ..model.grid import Grid
 
@@ -46,8 +46,7 @@ class Vegetation:
     def of(cls, cloud: Cloud, terrain: Grid) -> Vegetation:
         """The voxels above the herbs."""
         ends = run_ends(cloud.keys, FINE_BITS)
-        fill = np.diff(ends, prepend=-1)
-        xyz = np.add.reduceat(cloud.xyz, ends - fill + 1, dtype=float) / fill[:, None]
+        fill, xyz = np.diff(ends, prepend=-1), run_means(cloud.xyz, ends)
         height_m = xyz[:, 2] - terrain.at(xyz)
         rows = np.flatnonzero(height_m > LOWEST_M)
         gap_m, other = cKDTree(xyz[rows], balanced_tree=False, compact_nodes=False).query(

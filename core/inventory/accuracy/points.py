@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ...errors import InputError
 from ...geometry.arrays import Array, ratio
@@ -64,6 +63,8 @@ class PointTally:
 
     def per_stem(self) -> Layer:
         """Each reference stem with the stem that it shares most points with, one to one."""
+        from scipy.optimize import linear_sum_assignment  # slow to import, and seldom used
+
         trees, stems = (
             sorted({key[side] for key in self.counts} - {NOT_STEM, NO_TREE}) for side in (0, 1)
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from ...geometry.arrays import Array, ComplexXy, Floats, Integers
 from ...geometry.plane import across_axis, as_complex, lean_of_slope
@@ -61,6 +60,8 @@ def least_squares_cylinder(
     xy: ComplexXy, rise_m: Floats, hits: Integers, start: Circle, slope: complex
 ) -> tuple[Circle, complex]:
     """The circle, normal to the axis, at a rise of 0, and the axis's shift per metre of rise."""
+    from scipy.optimize import leastsq  # slow to import, and seldom used
+
     root = np.sqrt(hits.astype(float))
 
     def offsets(shape: Array) -> Array:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from ...geometry.arrays import Array, ComplexXy, Floats, Integers
 from ...model.grid import Grid
@@ -66,6 +65,8 @@ def least_squares_circle(
     xy: ComplexXy, hits: Integers, start: Circle | None = None
 ) -> Circle | None:
     """The circle with the least sum of squared distances; None if it could be no stem's."""
+    from scipy.optimize import leastsq  # slow to import, and seldom used
+
     if len(xy) < 4:
         return None
     middle = xy.mean()

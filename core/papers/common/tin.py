@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import cKDTree
 
 from ...geometry.arrays import Array, Floats, Xy
@@ -14,6 +13,8 @@ from .lowest_points import above_plane_m, plane_z_m
 
 def triangulated_z_m(vertices: Array, xy: Xy, plane: Floats) -> Floats:
     """The TIN of `vertices` at rows of XY. Beyond it, the nearest vertex and the general slope."""
+    from scipy.interpolate import LinearNDInterpolator  # slow to import, and seldom used
+
     height_m = above_plane_m(vertices, plane)
     at_m = np.full(len(xy), np.nan)
     if len(vertices) > 2 and np.linalg.matrix_rank(vertices[:, :2] - vertices[0, :2], 1e-3) == 2:

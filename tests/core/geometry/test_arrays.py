@@ -12,8 +12,9 @@ from stemmap.core.geometry.matrices import inverses
 from stemmap.core.geometry.shortest_paths import nearest_sources
 from stemmap.core.model.frame import Frame
 from stemmap.core.model.grid import Grid
+from stemmap.core.model.height_band import rows_between
 from stemmap.core.progress import Progress
-from stemmap.core.read import thinning, voxel_collector
+from stemmap.core.read import cloud_from_points, thinning, voxel_collector
 from stemmap.core.system.threads import MAX_THREADS, side_by_side, streamed
 from stemmap.core.tracing import seeds
 
@@ -111,3 +112,22 @@ def test_of_two_steps_side_by_side_the_first_stays_in_its_thread_and_either_may_
     assert here == get_ident() != there
     with pytest.raises(ZeroDivisionError):
         side_by_side(get_ident, lambda: 1 / 0)
+
+
+@pytest.mark.parametrize("count", [0, 1, 9000])
+def test_the_means_of_runs(rng, count):
+    ends = np.cumsum(rng.integers(1, 5, count)) - 1
+    values = rng.random((ends.max(initial=-1) + 1, 3), np.float32)
+    expected = [own.mean(axis=0, dtype=float) for own in np.split(values, ends + 1)[:-1]]
+    assert runs.run_means(values, ends) == pytest.approx(np.reshape(expected, (-1, 3)))
+
+
+@pytest.mark.parametrize("cell_m", [0.05, 0.2, 2.0])
+@pytest.mark.parametrize("band_m", [(1.0, 1.2), (-0.1, 0.1), (0.5, np.inf), (40, 50)])
+def test_a_band_over_rugged_ground_misses_no_voxel(rng, cell_m, band_m):
+    cloud = cloud_from_points(rng.uniform(0, 6, (40_000, 3)))
+    side = round(4 / cell_m)
+    terrain = Grid(rng.uniform(0, 3, (side, side)), cell_m, (1.0, 0.5))
+    height_m = cloud.xyz[:, 2] - terrain.at(cloud.xyz)
+    expected = np.flatnonzero((height_m > band_m[0]) & (height_m <= band_m[1]))
+    assert list(rows_between(cloud, terrain, *band_m, Progress())) == list(expected)
