@@ -24,6 +24,7 @@ SIDEWAYS, DOWNWARDS = 10, 20  # [tuned] trees grow up: what a level and a fallin
 STRAY_POINTS = 2  # [physics] a snowflake or an insect gives no more in one voxel
 COMPANY = 4  # [statistics] neighbours that chance gives one stray in 4,000, within the radius at...
 STRAYS_IN_REACH = 0.3  # [statistics] ...which it gives this many on average
+SNOWY_M = 1.2  # [statistics] that radius is smaller from one stray in 25 m³
 LONE_M = 0.9  # [design] a voxel with no other this near is counted as a stray
 
 
@@ -53,7 +54,7 @@ class Vegetation:
             xyz[rows], range(2, NEIGHBOURS + 2), distance_upper_bound=WIDEST_GAP_M, workers=-1
         )
         air_m3 = len(cloud.column_starts) * COLUMN_M**2 * height_m.max(initial=1)
-        kept = np.append(~_are_strays(gap_m, fill[rows], air_m3), False)
+        kept = np.append(~_are_strays(gap_m, other, fill[rows], air_m3), False)
         linked = kept[other] & kept[:-1, None]
         gap_m = gap_m[linked] + 1e-6
         starts = np.append(0, np.cumsum(linked.sum(axis=1)[kept[:-1]]))
@@ -98,10 +99,13 @@ def direction_cost(rise: Floats) -> Floats:
     return 1 + SIDEWAYS * (1 - np.maximum(rise, 0)) + DOWNWARDS * np.maximum(-rise, 0)
 
 
-def _are_strays(gap_m: Floats, fill: Integers, air_m3: float) -> Mask:
+def _are_strays(gap_m: Floats, other: Indices, fill: Integers, air_m3: float) -> Mask:
     """Voxels with no more company than the scan's snow, dust or insects would give them."""
     few = fill <= STRAY_POINTS
     lone_per_m3 = np.sum(few & (gap_m[:, 0] > LONE_M)) / air_m3
     # About half the strays are lone, where they are many.
     reach_m = np.cbrt(STRAYS_IN_REACH / (4 / 3 * np.pi * (2 * lone_per_m3 + 1e-9)))
-    return (few & (gap_m[:, COMPANY - 1] > reach_m)) | np.isinf(gap_m[:, 1])
+    strays = (few & (gap_m[:, COMPANY - 1] > reach_m)) | np.isinf(gap_m[:, 1])
+    if reach_m < SNOWY_M:  # some of so many meet by chance, but their company is itself stray
+        strays |= few & (np.append(~strays, False)[other].sum(axis=1) < COMPANY)
+    return strays

@@ -19,6 +19,7 @@ from ..model.grid import Grid
 from ..model.hand_values import HAND_HEIGHT_SE_M
 from ..progress import Progress
 from ..system.threads import side_by_side
+from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
 from .crown_profiles import share_evidence
@@ -168,7 +169,11 @@ def _owners(stand: Stand, shares: Shares, ends_z_m: Floats) -> tuple[Indices, Ma
 
 def _is_lost(trace: Trace, se_share: float) -> bool:
     """Whether a stem that seems to end with no crown may as well go on behind something."""
-    is_one_sided = trace.arc_deg[-4:].max() < ONE_SCAN_DEG
+    # Few points leave gaps in the arc from any number of sides, but do not all face one way.
+    is_one_sided = (
+        trace.arc_deg[-4:].max() < ONE_SCAN_DEG
+        and abs(trace.facing[trace.seen][-4:].mean()) > ONE_SIDED
+    )
     fades = trace.arc_deg[-4:].max() < FADED_SHARE * np.quantile(trace.arc_deg[trace.seen], 0.75)
     return bool((se_share > LOST_SE or fades) and is_one_sided and trace.break_m is None)
 

@@ -71,6 +71,18 @@ def test_snow_is_no_top(seed):
     return np.abs(mapped.stems.column("height_m") - 14).max() / 0.6 + unless(is_sure)
 
 
+@needs(vegetation, "SNOWY_M", 0)
+def test_flakes_that_meet_by_chance_are_no_top(seed):
+    wood = Wood(12, seed=seed)
+    for x, y in STAND:
+        wood.conifer(x, y, 20, 14)
+    wood.add(*wood.rng.uniform([0, 0, 2], [12, 12, 20], (500, 3)).T)
+    around = 0.45 * np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
+    for offset in (0, 1):
+        wood.add(*(np.array([6, 6 + offset, 18 - offset]) + around).T)
+    return wood.mapped().map.canopy.chm.filled.max() / 15
+
+
 def blind_to_air(*given):
     """`top_chances` without the paths' gaps, and without the shares, which see the air too."""
     with pytest.MonkeyPatch.context() as patch:
@@ -135,6 +147,15 @@ def test_a_stem_that_fades_beside_one_in_view_is_not_a_snag(seed):
     wood.conifer(3, 4, 30, 24, seen=(0, 20), radius=0.8)
     tree = wood.mapped().at((5, 4))
     return unless(tree["status"] == "tree" and np.isnan(tree["height_m"]))
+
+
+@needs(whole_trees, "ONE_SIDED", 0)
+def test_a_snag_with_few_points_all_round_is_not_in_a_shadow(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(5, 4, 28, 19, seen=(0, 6), shape=butt_swell)
+    wood.stem(5, 4, 28, 19, seen=(6, 10), per_m2=30)
+    wood.conifer(3, 4, 30, 24, seen=(0, 20), radius=0.8)
+    return abs(wood.mapped().at((5, 4))["height_m"] - 10)
 
 
 @needs(whole_trees, "spires", lambda *_: np.zeros(0, int))
