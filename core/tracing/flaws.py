@@ -25,6 +25,7 @@ PART = "it is a limb or a part of the stem beside it"
 RIDGE = "it stands among the buttresses of a thicker stem, and is probably one of them"
 WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
+BARK_M = 0.03  # [physics] and how far the points of one that is in view lie off it
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
 LIMB_SLOPE = 0.2  # [physics] few stems lean more
 LEAP_SLOPE = 0.15  # [simulated] across a gap: stems whose points were filtered out lean less
@@ -172,8 +173,10 @@ def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) ->
         return True  # it is carried down on to a sapling
     if trace.seen[trace.breast]:
         return False
-    if empty and is_in_view and not trace.seen[: trace.breast].all():
-        return True  # no shadow falls from every side
+    # No shadow falls from every side. What is there, but off its course, is another stem.
+    is_bare = are_empty(cloud, trace.axes.select([trace.breast]), STEP_M / 2, BARK_M)[0]
+    if (empty or is_bare) and is_in_view and not trace.seen[: trace.breast].all():
+        return True
     if empty < AIR_SECTIONS or trace.seen[trace.breast + 1]:
         return False
     # One scanner may look under what hides a stem's foot.

@@ -12,23 +12,17 @@ from ...model.cloud import VOXEL_M, Cloud
 from ...model.stems import Stems
 from ...options import MIN_DBH, Method, Settings
 from ...progress import Progress
-from ...tracing.slabs import Axes, cut_slabs
 from ...tracing.strips import is_too_slender
 from ...tracing.trace import Trace
-from ...trees.hidden_trees import LEAST_TREE_M
 from ..scene import Scene
 from .contract import north_to_south
+from .saplings import may_be_saplings
 
 SEEN_HIGH_UP = "its stem was seen only far above breast height"
 OUTSIDE = "it stands on or beyond the edge of the scan"
 NEAR_LIMIT = "it may be a leafy sapling, thinner than the smallest DBH"
 THIN = "it is thinner than the smallest DBH"
 STRIP = "it seems thinner than the smallest DBH, but is too tall for that: only a strip may be seen"
-SAPLING_RISE_M = 2.2  # [tuned] a stem that ends within this above breast height may be a sapling
-SAPLING_SES = 1.5  # [tuned] standard errors by which it must then clear the least DBH
-HOLLOW_NOISES, SAPLING_CLARITY = 3.3, 0.68  # [simulated] a larger radius, or clearer bark, is wood
-SHORT_NOISES, SHORT_CLARITY = 4.0, 0.8  # [simulated] the same, where nothing grows above it
-ABOVE_M = 0.5  # [design] the radius and the half height of that air
 LONG_HIDDEN_M = 1.1  # [tuned] from breast height to the nearest section that was seen
 STRAY_PER_M = 0.03  # [tuned] of a hidden stem from its course, beyond what its seen part suggests
 MAX_POSITION_SE_M = 0.11  # [design] twice this is half the distance within which trees are matched
@@ -60,35 +54,10 @@ def reasons_left_out(scene: Scene, settings: Settings) -> Array:
     reasons = np.full(len(traces), "", object)
     reasons[[_is_guess(trace) for trace in traces]] = SEEN_HIGH_UP
     reasons[~_rooted_in_scan(scene.cloud, traces, scene.traced.noise_m)] = OUTSIDE
-    reasons[[_least_dbh_cm(trace) < least_cm for trace in traces]] = NEAR_LIMIT
-    reasons[[_is_leafy_sapling(scene.cloud, trace, scene.traced.noise_m) for trace in traces]] = (
-        NEAR_LIMIT
-    )
+    reasons[may_be_saplings(scene, least_cm)] = NEAR_LIMIT
     reasons[[trace.dbh_cm < least_cm for trace in traces]] = THIN
     reasons[(reasons == THIN) & np.array([*map(is_too_slender, traces)], bool)] = STRIP
     return reasons
-
-
-def _least_dbh_cm(trace: Trace) -> float:
-    """Most stems that soon end are saplings, widened by their leaves: they must clear the limit."""
-    if trace.height_m[-1] - trace.height_m[trace.breast] > SAPLING_RISE_M:
-        return trace.dbh_cm
-    return max(trace.dbh_cm - SAPLING_SES * trace.diameter_se_cm()[trace.breast], 0)
-
-
-def _is_leafy_sapling(cloud: Cloud, trace: Trace, noise_m: float) -> bool:
-    """In thick noise, a sapling and its leaves make a short, faint shell with hardly a hollow.
-
-    Less tells against one that has nothing above it at the height of the smallest tree.
-    """
-    noises, clarity = trace.dbh_cm / 200 / noise_m, np.median(trace.clarity[trace.seen])
-    if trace.height_m[-1] >= LEAST_TREE_M or noises >= SHORT_NOISES or clarity >= SHORT_CLARITY:
-        return False
-    if noises < HOLLOW_NOISES and clarity < SAPLING_CLARITY:
-        return True
-    z_m = np.array([trace.ground_z_m + LEAST_TREE_M + ABOVE_M])
-    above = Axes(trace.centre_at(z_m), z_m, np.array([trace.top_slope]), np.array([ABOVE_M]))
-    return not cut_slabs(cloud, above, ABOVE_M, above.radius_m, 4).hits.any()
 
 
 def _is_guess(trace: Trace) -> bool:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from heuristics import needs
+from heuristics import needs, unless
 from stemmap.core import pipeline
 from stemmap.core.methods import model_ground
 from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.stages.detect import auto as detect
+from stemmap.core.stages.detect import saplings
 from stemmap.core.stages.diameter import auto as diameter
 from stemmap.core.stages.ground import auto as ground
 from stemmap.core.tracing import (
@@ -22,7 +23,7 @@ from stemmap.core.tracing import (
     tracer,
     tracker,
 )
-from woods import Wood
+from woods import Wood, butt_swell
 
 PLACES = [(x, y) for x in (1, 3, 5) for y in (1, 3, 5)]
 
@@ -101,11 +102,22 @@ def test_stems_that_press_into_each_other_are_noted(seed):
     return 2 * ("joined" not in str(wood.mapped().at(centre)["note"]))
 
 
-@needs(detect, "SAPLING_SES", 0)
+@needs(saplings, "SAPLING_SES", 0)
 def test_a_short_stem_must_clear_the_least_dbh(seed):
     wood = Wood(4, noise=0.006, seed=seed)
     wood.stem(2, 2, 5.3, 20, seen=(0, 3))
+    wood.ball(1, 1, 9, 1)
     return len(wood.mapped()) + 0.5
+
+
+@needs(saplings, "SAPLING_M", 0)
+def test_a_stem_that_grows_out_of_a_low_scan_is_no_sapling(seed):
+    wood = Wood(4, noise=0.006, seed=seed)
+    wood.stem(2, 2, 5.3, 20, seen=(0, 3))
+    wood.stem(3, 3, 5.3, 20, seen=(0, 1.9))
+    wood.stem(1, 1, 30, 20, seen=(0, 3.3), shape=butt_swell)
+    mapped = wood.mapped()
+    return unless(len(mapped) == 2 and np.hypot(*(mapped.xy - 2).T).min() < 0.05)
 
 
 @needs(matching, "SAPLING_PENALTY", 1.0)

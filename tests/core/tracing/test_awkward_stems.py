@@ -12,7 +12,7 @@ from stemmap.core import pipeline
 from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
-from stemmap.core.stages.detect import auto as detect
+from stemmap.core.stages.detect import saplings
 from stemmap.core.stages.diameter import doubts
 from stemmap.core.tracing import (
     blurred_wall,
@@ -83,6 +83,16 @@ def test_a_limb_is_not_carried_down_through_empty_air(seed):
     wood.conifer(2, 4, 35, 20)
     wood.limb((2, 4, 2), (4, 4, 2.2), 14)
     wood.limb((4, 4, 2.2), (4.2, 4, 9), 14, 8)
+    mapped = wood.mapped()
+    return unless(len(mapped) == 1 and "empty air" in mapped.reasons_near((4, 4)))
+
+
+@needs(flaws, "BARK_M", flaws.AIR_M)
+def test_nor_through_the_air_beside_another_stem(seed):
+    wood = Wood(8, seed=seed)
+    wood.conifer(2, 4, 35, 20)
+    wood.stem(4, 4, 10, 12, seen=(2.1, 9))
+    wood.add(*np.linspace([4.12, 4, 0.1], [4.12, 4, 2], 10).T)
     mapped = wood.mapped()
     return unless(len(mapped) == 1 and "empty air" in mapped.reasons_near((4, 4)))
 
@@ -186,7 +196,7 @@ def test_a_trunk_that_narrows_fast_in_thick_noise_is_not_foliage(seed):
     return unless(len(wood.mapped()) == 1)
 
 
-@needs(detect, "_is_leafy_sapling", lambda *_: False)
+@needs(saplings, "_is_leafy_sapling", lambda *_: False)
 def test_a_sapling_blurred_by_its_leaves_is_only_a_candidate(seed):
     wood = Wood(6, noise=0.02, seed=seed)
     wood.conifer(1.5, 1.5, 30, 20)

@@ -8,6 +8,7 @@ import pytest
 from heuristics import needs, unless
 from stemmap.core.model.grid import Grid
 from stemmap.core.stages.detect import auto as detect
+from stemmap.core.stages.detect import saplings
 from stemmap.core.stages.diameter import doubts
 from stemmap.core.tracing import duplicates, flaws, stem_model, tracer
 from stemmap.core.tracing.slabs import Axes
@@ -141,7 +142,7 @@ def short_stem_in_thick_noise(seed, crown_m):
     return wood.mapped()
 
 
-@needs(detect, "SHORT_CLARITY", detect.SAPLING_CLARITY)
+@needs(saplings, "SHORT_CLARITY", saplings.SAPLING_CLARITY)
 def test_a_blurred_stem_with_nothing_above_it_is_only_a_candidate(seed):
     return unless("sapling" in short_stem_in_thick_noise(seed, 4.2).reasons_near((4, 4)))
 

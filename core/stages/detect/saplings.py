@@ -1,0 +1,66 @@
+"""Short stems that may pass the smallest DBH only because leaves and noise widen them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...geometry.arrays import Mask
+from ...model.cloud import Cloud
+from ...tracing.false_stems import SAPLING_M
+from ...tracing.slabs import Axes, cut_slabs
+from ...tracing.trace import Trace
+from ...trees.hidden_trees import LEAST_TREE_M
+from ..scene import Scene
+
+SAPLING_RISE_M = 2.2  # [tuned] a stem that ends within this above breast height may be a sapling
+SAPLING_SES = 1.5  # [tuned] standard errors by which it must then clear the least DBH
+HOLLOW_NOISES, SAPLING_CLARITY = 3.3, 0.68  # [simulated] a larger radius, or clearer bark, is wood
+SHORT_NOISES, SHORT_CLARITY = 4.0, 0.8  # [simulated] the same, where nothing grows above it
+ABOVE_M = 0.5  # [design] the radius and the half height of that air
+REACH_SHARE = 0.999  # [design] of the scan's columns end below its reach: the rest may be strays
+
+
+def may_be_saplings(scene: Scene, least_cm: float) -> Mask:
+    """For each trace. One that grows out of a low scan, such as a phone's, only seems short."""
+    cloud, tracing, reach_m = scene.cloud, scene.traced, _reach_m(scene)
+
+    def may_be(trace: Trace) -> bool:
+        if reach_m < SAPLING_M and _grows_at(cloud, trace, reach_m - ABOVE_M):
+            return False
+        return _least_dbh_cm(trace) < least_cm or _is_leafy_sapling(cloud, trace, tracing.noise_m)
+
+    return np.array([*map(may_be, tracing.traces)], bool)
+
+
+def _least_dbh_cm(trace: Trace) -> float:
+    """Most stems that soon end are saplings, widened by their leaves: they must clear the limit."""
+    if trace.height_m[-1] - trace.height_m[trace.breast] > SAPLING_RISE_M:
+        return trace.dbh_cm
+    return max(trace.dbh_cm - SAPLING_SES * trace.diameter_se_cm()[trace.breast], 0)
+
+
+def _is_leafy_sapling(cloud: Cloud, trace: Trace, noise_m: float) -> bool:
+    """In thick noise, a sapling and its leaves make a short, faint shell with hardly a hollow.
+
+    Less tells against one that has nothing above it at the height of the smallest tree.
+    """
+    noises, clarity = trace.dbh_cm / 200 / noise_m, np.median(trace.clarity[trace.seen])
+    if trace.height_m[-1] >= LEAST_TREE_M or noises >= SHORT_NOISES or clarity >= SHORT_CLARITY:
+        return False
+    if noises < HOLLOW_NOISES and clarity < SAPLING_CLARITY:
+        return True
+    return not _grows_at(cloud, trace, LEAST_TREE_M + ABOVE_M)
+
+
+def _grows_at(cloud: Cloud, trace: Trace, height_m: float) -> bool:
+    """Whether the scan shows anything on the stem's course at that height."""
+    z_m = np.array([trace.ground_z_m + height_m])
+    above = Axes(trace.centre_at(z_m), z_m, np.array([trace.top_slope]), np.array([ABOVE_M]))
+    return bool(cut_slabs(cloud, above, ABOVE_M, above.radius_m, 4).hits.any())
+
+
+def _reach_m(scene: Scene) -> float:
+    """How far above the ground the scan goes."""
+    cloud = scene.cloud
+    highest = cloud.xyz[np.append(cloud.column_starts[1:], len(cloud)) - 1]
+    return float(np.quantile(highest[:, 2] - scene.terrain.at(highest), REACH_SHARE))
