@@ -14,6 +14,9 @@ BUTT_EXCESS_CM = 2.5  # [physics] and more than a thin stem is measured to
 BUMP, BUMP_CM = 0.04, 1.2  # [physics] over the sections just below: more than bark varies
 SHOULDER, SHOULDER_CM = 0.02, 0.6  # [real] over both sides, on a stem that then narrows
 REGULAR_EXCESS = 0.04  # [physics] from here on, the stem is regular again
+FLANK_SHARE, BUTT_TAPER = 0.5, 0.08  # [real] past one, of the last step's loss and of the radius
+OFF_CENTRE = 0.75  # [physics] of that loss: a fork's branch moves aside by all of it, or more
+WHOLE_SHARE = 0.78  # [physics] of the diameter below: the branch of an even fork has 0.71
 HIGHEST_M = 8.0  # [physics] as far as a ladder reaches
 REACH_M, THICK_CM = 3.5, 40  # [physics] a round stem thinner than this is regular by that height
 
@@ -30,11 +33,14 @@ def measuring_level(trace: Trace) -> int:
     is_buttressed = at in trace.irregular or not measured[at]
     excess = _excess(trace, at)
     is_flared = excess > max(BUTT_EXCESS, BUTT_EXCESS_CM / diameter_cm[at])
-    if not (is_swollen or _is_ring(trace, bump_cm, excess) or is_flared or at in trace.irregular):
+    is_ring = _is_ring(trace, bump_cm, excess)
+    if not (is_swollen or is_ring or is_flared or at in trace.irregular):
         return at
     highest_m = HIGHEST_M if trace.irregular or diameter_cm[at] > THICK_CM else REACH_M
     for level in range(at + 1, int(np.sum(trace.height_m < highest_m))):
         is_clear = measured[level] and not trace.irregular.keys() & {level - 1, level}
+        if is_clear and is_ring and not trace.irregular and _ends_swelling(trace, level):
+            return level
         # Past a fork the stem is thinner for good, and no measure of the trunk.
         is_past_fork = not is_buttressed and _has_forked(trace, level, waist)
         if is_past_fork:
@@ -56,6 +62,18 @@ def _is_ring(trace: Trace, bump_cm: float, excess: float) -> bool:
     over_cm = dbh_cm - trace.diameter_cm[beside].mean()
     is_shoulder = over_cm > max(SHOULDER * dbh_cm, SHOULDER_CM) and excess > bump_cm / dbh_cm
     return bool(is_shoulder or (over_cm > bump_cm and not trace.measured[at]))
+
+
+def _ends_swelling(trace: Trace, level: int) -> bool:
+    """Whether the stem has just narrowed steeply, on all sides, and goes on as a butt tapers."""
+    if level + 1 >= len(trace.seen) or not trace.measured[level + 1]:
+        return False
+    rows = slice(level - 1, level + 2)
+    below_m, above_m = -np.diff(trace.axes.radius_m[rows])
+    aside_m = abs(np.diff(trace.axes.xy[rows], 2)[0])
+    is_gentle = above_m < min(FLANK_SHARE * below_m, BUTT_TAPER * trace.axes.radius_m[level])
+    is_whole = trace.diameter_cm[level] > WHOLE_SHARE * trace.diameter_cm[max(trace.breast - 1, 0)]
+    return bool(is_gentle and is_whole and aside_m < OFF_CENTRE * below_m)
 
 
 def _has_forked(trace: Trace, level: int, waist: int) -> bool:

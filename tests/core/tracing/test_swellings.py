@@ -44,3 +44,14 @@ def test_a_stem_that_swells_into_a_fork_is_measured_at_its_waist(seed):
 @needs(measuring_point, "SHOULDER", 9)
 def test_a_short_swelling_is_passed_over_in_a_handheld_scan_too(seed):
     return swollen(seed, 0.12, 0.016, 0.4)
+
+
+@needs(measuring_point, "_ends_swelling", lambda *_: False)
+def test_a_swelling_on_a_long_butt_is_no_fork(seed):
+    def shape(_, h):
+        return 1 + 0.45 * np.exp(-h / 1.1) + 0.3 * np.exp(-(((h - 1.3) / 0.22) ** 2))
+
+    wood = Wood(4, seed=seed)
+    wood.stem(2, 2, 40, 25, shape=shape)
+    tree = wood.mapped().at((2, 2))
+    return abs(tree["d_pom_cm"] - diameter_at(1.8, 40, 25) * shape(0, 1.8)) / 1.5
