@@ -59,6 +59,7 @@ class Trace:
     # Where the taper runs out, and the standard deviation of that height's log.
     taper_height: tuple[float, float] = (np.nan, np.nan)
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
+    ivy_m: float = 0.0  # the depth of the leaves that were taken off its radius at breast height
 
     @property
     def height_m(self) -> Floats:

@@ -29,6 +29,7 @@ from .false_stems import (
 )
 from .feet import on_their_trunks, with_plainer_foot
 from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
+from .ivy import through_ivy
 from .leaps import without_leap
 from .misregistration import without_misregistration
 from .ransac import NOISIEST_M, first_cylinders
@@ -152,7 +153,7 @@ def _traces_from(
     ridges = are_ridges(traces)
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
     traces = by_silhouettes(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
-    traces = with_breaks(cloud, traces)
+    traces = with_breaks(cloud, [through_ivy(cloud, trace) for trace in traces])
     return in_threads(with_taper_height, traces, progress.part(1, 1)), flawed
 
 

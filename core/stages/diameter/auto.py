@@ -33,7 +33,7 @@ def fit(
     cut, fused = _cut_and_fused(cloud, tracing.traces)
     doubled = tracing.drift_m > 0
     measurements = [
-        _measured(tracing.traces[at], Setting(cut[at], fused[at], doubled, tracing.noise_m))
+        _measured(tracing.traces[at], Setting(cut[at], fused[at], doubled))
         if at >= 0
         else NOT_FOUND
         for at in progress.each(list(scene.trace_of_row(stems)))

@@ -40,7 +40,6 @@ class Setting(NamedTuple):
     cut: bool
     fused: bool
     doubled: bool
-    noise_m: float
 
 
 def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list[Doubt]:
@@ -55,9 +54,11 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
     arc = f"only {arc_deg:.0f}° of the girth was seen"
     faint = "few points, or hard to tell from branches and leaves"
     why = "one side was seen" if arc_deg < ALL_ROUND_DEG else "the bark is rough or the points few"
+    why = "leaves hide the bark" if trace.ivy_m else why
     uncertain = f"DBH is uncertain by {1.96 * se_cm:.0f} cm, as {why}"
     not_round = "buttressed or not round: DBH is as by a taut tape"
     swollen = f"swollen at breast height, so totals use the diameter at {trace.height_m[pom]:.1f} m"
+    seen_through = f"wrapped in ivy or the like, for which {200 * trace.ivy_m:.0f} cm is taken off"
     # An open arc may run through both branches of a fork.
     is_whole_ring = trace.clarity[at] >= FORK_CLARITY and trace.arc_deg[at] >= ALL_ROUND_DEG
     return holding(
@@ -72,8 +73,9 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (setting.cut, Doubt("cut by the edge of the scan")),
         (pom != at, Doubt(swollen)),
         (_forks(trace), Doubt("forks at breast height", not is_whole_ring)),
+        (trace.ivy_m > 0, Doubt(seen_through, True)),
         (
-            is_wrapped(trace, setting.noise_m),
+            not trace.ivy_m and is_wrapped(trace),
             Doubt("wrapped in ivy or the like, so the DBH is too large", True),
         ),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),

@@ -1,15 +1,16 @@
 """Ivy is seen through or told, and rough bark is not taken for it."""
 
 import numpy as np
+import pytest
 
 from heuristics import needs, unless
 from stemmap.core.stages.diameter import doubts, sleeves
-from woods import Wood
+from stemmap.core.tracing import ivy, tracer
+from woods import Wood, butt_swell, diameter_at
 
 
-@needs(doubts, "is_wrapped", lambda *_: False)
-def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
-    wood = Wood(6, noise=0.004, seed=seed)
+def test_ivy_is_seen_through_or_the_tree_is_poor():
+    wood = Wood(6, noise=0.004)
     wood.conifer(1, 1, 20, 16)
     wood.stem(4, 4, 24, 18, seen=(4, 12))
     for _ in range(3):
@@ -18,7 +19,55 @@ def test_ivy_is_seen_through_or_the_tree_is_poor(seed):
     wood.bush(4, 4, 4, 0.25, 3000)
     wood.keep(lambda x, y, z: (np.hypot(x - 4, y - 4) > 0.13) | (z > 4))
     tree = wood.mapped().at((4, 4))
-    return unless(abs(tree["dbh_cm"] - 24) < 2 or tree["quality"] == "poor")
+    assert abs(tree["dbh_cm"] - 24) < 2 or tree["quality"] == "poor"
+
+
+def in_leaves(seed, noise_m, depth_m=0.07):
+    """A 30 cm tree whose leaves thin out between 4 and 5.5 m."""
+    wood = Wood(6, noise=noise_m, seed=seed)
+    for x in (1, 3, 5):
+        wood.conifer(x, 1, 20, 16)
+    wood.stem(4, 4, 30, 20, seen=(0, 5), shape=butt_swell, per_m2=300)
+    wood.conifer(4, 4, 30, 20, seen=(5, 14), per_m2=2500)
+
+    def leaves(_, h):
+        depths_m = wood.rng.normal(depth_m, depth_m / 5, len(h)) * np.interp(h, (4, 5.5), (1, 0.2))
+        return 1 + 200 * depths_m / diameter_at(h, 30, 20)
+
+    wood.stem(4, 4, 30, 20, seen=(0, 5.5), shape=leaves)
+    return wood.mapped().at((4, 4))
+
+
+@needs(tracer, "through_ivy", lambda _, trace: trace)
+def test_ivy_that_thins_out_is_seen_through(seed):
+    return abs(in_leaves(seed, 0.008)["dbh_cm"] - 30) / 2
+
+
+@pytest.mark.parametrize("noise_m", [0.003, 0.015])
+def test_the_dbh_and_the_volume_are_those_of_the_bark_between_the_leaves(noise_m):
+    tree = in_leaves(0, noise_m)
+    true_m3 = np.pi * 0.15**2 * (20 / 18.7) ** 1.4 * 20 / 2.4
+    assert abs(tree["dbh_cm"] - 30) < min(3, 2 * tree["dbh_se_cm"])
+    assert tree["volume_m3"] == pytest.approx(true_m3, rel=0.15)
+    assert tree["quality"] == "poor" and "ivy" in tree["note"]
+
+
+@needs(ivy, "LEAST_LOSS_M", -1)
+def test_a_foot_that_a_drifting_pass_has_blurred_has_no_ivy(seed):
+    wood = Wood(6, noise=0.003, seed=seed)
+    wood.conifer(4, 4, 30, 20, seen=(3, 14), per_m2=2500)
+    wood.noise = 0.025
+    wood.stem(4, 4, 30, 20, seen=(0, 3))
+    return unless("ivy" not in str(wood.mapped().at((4, 4))["note"]))
+
+
+@needs(ivy, "LEAST_DEPTH_M", 0)
+def test_a_furrowed_trunk_under_a_fork_has_no_ivy(seed):
+    wood = Wood(6, noise=0.003, seed=seed)
+    wood.conifer(4.06, 4, 30, 20, seen=(3, 14), per_m2=2500)
+    wood.noise = 0.008
+    wood.stem(4, 4, 42, 40, seen=(0, 3))
+    return abs(wood.mapped().at((4, 4))["dbh_cm"] - 42) / 2
 
 
 def thinner_above_five_metres(seed, aside_m):
@@ -30,7 +79,7 @@ def thinner_above_five_metres(seed, aside_m):
     return wood.mapped().at((4, 4))["note"] or ""
 
 
-@needs(sleeves, "_is_close_sleeve", lambda _: False)
+@needs(doubts, "is_wrapped", lambda _: False)
 def test_ivy_that_lies_close_on_a_thick_stem_is_told(seed):
     return unless("ivy" in thinner_above_five_metres(seed, 0))
 
@@ -40,15 +89,14 @@ def test_a_rough_trunk_that_goes_on_from_one_side_is_not_in_ivy(seed):
     return unless("ivy" not in thinner_above_five_metres(seed, 0.03))
 
 
-@needs(sleeves, "WRAP_THICKNESS", 9)
-def test_ivy_is_told_in_a_handheld_scan_too(seed):
-    wood = Wood(6, noise=0.015, seed=seed)
+def test_ivy_is_told_in_a_handheld_scan_too():
+    wood = Wood(6, noise=0.015)
     for x in (1, 3, 5):
         wood.conifer(x, 1, 20, 16)
     wood.stem(4.04, 4, 24, 18, seen=(5.05, 12))  # the ivy is deeper on one side
     wood.noise = 0.028
     wood.stem(4, 4, 40, 90, seen=(0, 5))
-    return unless(wood.mapped().at((4, 4))["quality"] == "poor")
+    assert wood.mapped().at((4, 4))["quality"] == "poor"
 
 
 def rough_stem_that_narrows(seed, dbh_cm, shares):
@@ -67,11 +115,9 @@ def test_ivy_that_thins_out_upwards_is_told():
     assert rough_stem_that_narrows(0, 40, (1, 1, 1, 0.62, 0.55))
 
 
-@needs(sleeves, "SLEEVE_SHARE", 0)
-def test_a_rough_stem_that_forks_high_up_has_no_ivy(seed):
-    return unless(not rough_stem_that_narrows(seed, 40, (1, 0.9, 0.8, 0.72, 0.45)))
+def test_a_rough_stem_that_forks_high_up_has_no_ivy():
+    assert not rough_stem_that_narrows(0, 40, (1, 0.9, 0.8, 0.72, 0.45))
 
 
-@needs(sleeves, "LEAF_M", 0)
-def test_a_thin_stem_that_loses_a_few_centimetres_has_no_ivy(seed):
-    return unless(not rough_stem_that_narrows(seed, 14, (1, 1, 1, 0.62, 0.62)))
+def test_a_thin_stem_that_loses_a_few_centimetres_has_no_ivy():
+    assert not rough_stem_that_narrows(0, 14, (1, 1, 1, 0.62, 0.62))

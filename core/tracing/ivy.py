@@ -1,0 +1,106 @@
+"""See through ivy, whose leaves make a shell that a circle fits as well as it fits bark.
+
+No scanner sees into wood, but it does see into leaves. So the points of a wrapped stem lie deep
+under their own middle, and higher up, where they no longer do, the stem is that much thinner.
+Twigs and shrubs add points only outside the bark, and noise does not lessen with height.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry.arrays import Array, Floats
+from ..model.cloud import Cloud
+from .slabs import cut_slabs
+from .trace import HARMONICS, Trace
+from .track import STEP_M
+
+POINTS, HIGHEST_M = 800, 13.0  # [speed] in a section, and where bare stem is looked for
+PATCH, FEWEST_PATCHES = 20, 4  # [statistics] most such patches show the bark, if a twentieth is
+KEPT = (0.25, 0.9)  # [design] the quantiles between which the patches' depths are averaged
+BARE_SECTIONS = 3  # [design] that are judged together, above the ivy
+TAPER_SHARE = 0.025  # [physics] of the radius, that a bole may lose in each metre
+LEAST_LOSS_M = 0.033  # [real] beyond that taper: noisy stems that are deep at the foot lose less
+LEAST_DEPTH_M, DEEPER = 0.028, 1.3  # [real] beyond the bare stem's depth, and as a ratio to it
+BARK_DEPTHS = 1.5  # [simulated] the bark lies up to so much deeper, since many patches miss it
+ENDED_SHARE = 0.9  # [design] of the greatest such depth: from there up, the ivy has ended
+DEPTH_SE = 1 / 3  # [simulated] of what is taken off
+
+
+def through_ivy(cloud: Cloud, trace: Trace) -> Trace:
+    """The trace on its bark, if that lies under a deep shell at breast height."""
+    at, radius_m = trace.breast, trace.axes.radius_m
+    bare = np.arange(at + 2, np.sum(trace.height_m < HIGHEST_M) - BARE_SECTIONS + 1)
+    bare = bare[:, None] + np.arange(BARE_SECTIONS)
+    rise_m = trace.height_m[bare].mean(axis=1) - trace.height_m[at]
+    outer_m = min(radius_m[at], radius_m[at + 1] * (1 + TAPER_SHARE))  # a swelling is no ivy
+    loss_m = outer_m * (1 - TAPER_SHARE * rise_m) - np.median(radius_m[bare], axis=1)
+    is_thinner = trace.seen[bare].all(axis=1) & (loss_m > LEAST_LOSS_M)
+    if not is_thinner.any():
+        return trace
+    bare, loss_m = bare[is_thinner], loss_m[is_thinner]
+    middles_m, depths_m = _patches(cloud, trace, bare.max() + 1)
+    foot = slice(max(at - 1, 0), at + 3)
+    foot_m, bare_m = _usual(depths_m[foot]), np.array([_usual(depths_m[own]) for own in bare])
+    leaves_m = np.sqrt(np.maximum(foot_m**2 - bare_m**2, 0))
+    is_bare = (leaves_m > LEAST_DEPTH_M) & (foot_m > DEEPER * bare_m)
+    if not is_bare.any():
+        return trace
+    under_m = np.minimum(BARK_DEPTHS * leaves_m - np.nanmedian(middles_m[foot]), loss_m)
+    bare, under_m = bare[is_bare], np.maximum(under_m[is_bare], LEAST_DEPTH_M)
+    lowest = np.argmax(under_m >= ENDED_SHARE * under_m.max())
+    return _stripped(trace, bare[lowest], float(under_m[lowest]))
+
+
+def _patches(cloud: Cloud, trace: Trace, count: int) -> tuple[Floats, Floats]:
+    """A row a section: how far each patch's middle lies outside the fit, and its depth below that.
+
+    A patch is a narrow sector, levelled so that flutes and swellings add little. NaN pads the rows.
+    """
+    axes = trace.axes.select(slice(count))
+    radius_m = axes.radius_m[:, None]
+    outside_m = 3 * trace.scatter_m[:count, None] + 0.1 * radius_m + 0.02
+    slabs = cut_slabs(cloud, axes, STEP_M / 2, (1.05 * radius_m + outside_m)[:, 0], POINTS)
+    angle = np.angle(slabs.offset)
+    waves = np.exp(-1j * angle[..., None] * np.array(HARMONICS)) * trace.harmonics_m[:count, None]
+    residual_m = np.abs(slabs.offset) - radius_m - waves.real.sum(axis=2)
+    is_near = residual_m < outside_m
+    order = np.argsort(np.where(is_near, angle, np.inf), axis=1, kind="stable")
+    order = order[:, : order.shape[1] // PATCH * PATCH]
+
+    def by_patch(values: Array) -> Array:
+        return np.take_along_axis(values, order, axis=1).reshape(count, -1, PATCH)
+
+    residual_m = np.where(by_patch(is_near), by_patch(residual_m), np.nan)
+    for along in map(by_patch, (angle, slabs.rise_m)):
+        along -= along.mean(axis=2, keepdims=True)
+        slope = (along * residual_m).sum(axis=2) / ((along**2).sum(axis=2) + 1e-9)
+        residual_m -= along * slope[..., None]
+    residual_m.sort(axis=2)
+    return residual_m[..., PATCH // 2], residual_m[..., PATCH // 2] - residual_m[..., 0]
+
+
+def _usual(depths_m: Floats) -> float:
+    known_m = depths_m[np.isfinite(depths_m)]
+    if len(known_m) < FEWEST_PATCHES:
+        return np.nan
+    low, high = (int(share * len(known_m)) for share in KEPT)
+    return float(np.sort(known_m)[low:high].mean())
+
+
+def _stripped(trace: Trace, bare: Array, under_m: float) -> Trace:
+    """The bark runs straight from `under_m` within the fit at breast height to the `bare` stem."""
+    at, radius_m, levels = trace.breast, trace.axes.radius_m, np.arange(len(trace.seen))
+    ends_m = radius_m[at] - under_m, np.median(radius_m[bare])
+    bark_m = np.interp(levels, (at, bare.mean()), ends_m)
+    taken_m = np.clip(radius_m - bark_m, 0, under_m) * (levels < bare.mean())
+    return replace(
+        trace,
+        axes=replace(trace.axes, radius_m=radius_m - taken_m),
+        harmonics_m=trace.harmonics_m * (1 - taken_m / radius_m)[:, None],
+        radius_se_m=np.hypot(trace.radius_se_m, DEPTH_SE * taken_m),
+        irregular={},
+        ivy_m=under_m,
+    )
