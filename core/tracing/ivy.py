@@ -21,8 +21,8 @@ POINTS, HIGHEST_M = 800, 13.0  # [speed] in a section, and where bare stem is lo
 PATCH, FEWEST_PATCHES = 20, 4  # [statistics] most such patches show the bark, if a twentieth is
 KEPT = (0.25, 0.9)  # [design] the quantiles between which the patches' depths are averaged
 BARE_SECTIONS = 3  # [design] that are judged together, above the ivy
-TAPER_SHARE = 0.025  # [physics] of the radius, that a bole may lose in each metre
-LEAST_LOSS_M = 0.033  # [real] beyond that taper: noisy stems that are deep at the foot lose less
+TAPER_SHARE = 0.025  # [physics] of the radius, that any bole may lose in each metre
+LEAST_LOSS_M = 0.033  # [real] beyond its taper: noisy stems that are deep at the foot lose less
 LEAST_DEPTH_M, DEEPER = 0.028, 1.3  # [real] beyond the bare stem's depth, and as a ratio to it
 BARK_DEPTHS = 1.5  # [simulated] the bark lies up to so much deeper, since many patches miss it
 ENDED_SHARE = 0.9  # [design] of the greatest such depth: from there up, the ivy has ended
@@ -36,16 +36,19 @@ def through_ivy(cloud: Cloud, trace: Trace) -> Trace:
     bare = bare[:, None] + np.arange(BARE_SECTIONS)
     rise_m = trace.height_m[bare].mean(axis=1) - trace.height_m[at]
     outer_m = min(radius_m[at], radius_m[at + 1] * (1 + TAPER_SHARE))  # a swelling is no ivy
-    loss_m = outer_m * (1 - TAPER_SHARE * rise_m) - np.median(radius_m[bare], axis=1)
+    taper = max(TAPER_SHARE * outer_m, -np.median(np.diff(radius_m[at:])) / STEP_M)
+    loss_m = outer_m - taper * rise_m - np.median(radius_m[bare], axis=1)
     is_thinner = trace.seen[bare].all(axis=1) & (loss_m > LEAST_LOSS_M)
-    if not is_thinner.any():
+    if trace.irregular or not is_thinner.any():
         return trace
     bare, loss_m = bare[is_thinner], loss_m[is_thinner]
     middles_m, depths_m = _patches(cloud, trace, bare.max() + 1)
     foot = slice(max(at - 1, 0), at + 3)
     foot_m, bare_m = _usual(depths_m[foot]), np.array([_usual(depths_m[own]) for own in bare])
     leaves_m = np.sqrt(np.maximum(foot_m**2 - bare_m**2, 0))
-    is_bare = (leaves_m > LEAST_DEPTH_M) & (foot_m > DEEPER * bare_m)
+    # A fork, or a shrub that leans on the stem, is deep in only one or two sections.
+    least_m = np.fmin.reduce([foot_m, *map(_usual, depths_m[foot])])
+    is_bare = (leaves_m > LEAST_DEPTH_M) & (least_m > DEEPER * bare_m)
     if not is_bare.any():
         return trace
     under_m = np.minimum(BARK_DEPTHS * leaves_m - np.nanmedian(middles_m[foot]), loss_m)
@@ -101,6 +104,5 @@ def _stripped(trace: Trace, bare: Array, under_m: float) -> Trace:
         axes=replace(trace.axes, radius_m=radius_m - taken_m),
         harmonics_m=trace.harmonics_m * (1 - taken_m / radius_m)[:, None],
         radius_se_m=np.hypot(trace.radius_se_m, DEPTH_SE * taken_m),
-        irregular={},
         ivy_m=under_m,
     )

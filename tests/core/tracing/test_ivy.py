@@ -70,6 +70,22 @@ def test_a_furrowed_trunk_under_a_fork_has_no_ivy(seed):
     return abs(wood.mapped().at((4, 4))["dbh_cm"] - 42) / 2
 
 
+def test_a_stem_that_tapers_fast_and_is_blurred_at_its_foot_has_no_ivy():
+    wood = Wood(6, noise=0.003)
+    wood.stem(4, 4, 40, 11, seen=(5, 9))
+    wood.noise = 0.022
+    wood.stem(4, 4, 40, 11, seen=(0, 5))
+    assert wood.mapped().at((4, 4))["dbh_cm"] == pytest.approx(40, abs=2.5)
+
+
+def test_a_shrub_that_grows_into_a_forked_trunk_is_no_ivy():
+    wood = Wood(6, noise=0.004)
+    wood.conifer(4.07, 4, 30, 20, seen=(4, 14), per_m2=2500)
+    wood.stem(4, 4, 46, 40, seen=(0, 4))
+    wood.add(*wood.rng.normal([4, 4, 1.05], [0.12, 0.12, 0.15], (1500, 3)).T)
+    assert wood.mapped().at((4, 4))["dbh_cm"] == pytest.approx(46, abs=2.5)
+
+
 def thinner_above_five_metres(seed, aside_m):
     wood = Wood(6, noise=0.003, seed=seed)
     wood.conifer(1, 1, 20, 16)
