@@ -174,7 +174,7 @@ def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) ->
     if trace.seen[trace.breast]:
         return False
     # No shadow falls from every side. What is there, but off its course, is another stem.
-    is_bare = are_empty(cloud, trace.axes.select([trace.breast]), STEP_M / 2, BARK_M)[0]
+    is_bare = are_empty(cloud, trace.axes.select(np.array([trace.breast])), STEP_M / 2, BARK_M)[0]
     if (empty or is_bare) and is_in_view and not trace.seen[: trace.breast].all():
         return True
     if empty < AIR_SECTIONS or trace.seen[trace.breast + 1]:

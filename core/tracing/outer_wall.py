@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,9 +22,9 @@ HALF_M = 0.06  # [design] half the thickness of the slice, and of the two below
 HALVES = range(-5, 1)  # [design] those slices in steps of that, from the lowest
 REACH, REACH_M = 3.5, 0.5  # [physics] buttresses stand out so many radii, and planks further
 FEWEST = 20  # [design] cells that make a wall
-RIDGE_M = 3.0  # [physics] a trace that ends lower may be the edge of a plank
+RIDGE_M = 6.0  # [physics] a trace that ends lower may be the back of a buttress
 CELL_M = 0.015  # [design] to which the slices are thinned
-PATCH_M = 0.07  # [tuned] within which a wall is straight
+PATCH_M, PATCH_NOISES = 0.07, 8  # [tuned] within which a wall is straight, and longer than thick
 THIN = 0.35  # [tuned] a wall's spread across itself, over that along it
 STEEP_M = 0.05  # [physics] how far a wall moves from one slice to the next: 23° off upright
 GAP_M = 0.12  # [tuned] shadows and sparse points that a wall is followed across
@@ -33,22 +34,33 @@ MIN_GAIN = 1.06  # [physics] a girth over the fitted one by less is only rough b
 MIN_JUTTING = 0.2  # [tuned] of the wall's points, that lie clear outside the fitted section
 
 
-def outer_hull(
-    cloud: Cloud, trace: Trace, others: Sequence[Trace], noise_m: float
-) -> ComplexXy | None:
-    """The corners of a taut tape at breast height, if the stem's wall stands clear of its fit.
+class Hull(NamedTuple):
+    """A taut tape, and the share of the directions in which no wall was seen."""
+
+    corners: ComplexXy
+    unseen_share: float
+
+
+def outer_hulls(
+    cloud: Cloud, trace: Trace, others: Sequence[Trace], noise_m: float, levels: int
+) -> dict[int, Hull]:
+    """By level from breast height up, for as long as the stem's wall stands clear of its fit.
 
     Planks and ridges go down to the ground, which a collar or a whorl of branches does not.
     """
-    hull = _hull_at(cloud, trace, trace.breast, others, noise_m)
-    if hull is None or _hull_at(cloud, trace, max(trace.breast - 1, 0), others, noise_m) is None:
-        return None
-    return hull
+    hulls = {}
+    for level in range(trace.breast, levels):
+        if (hull := _hull_at(cloud, trace, level, others, noise_m)) is None:
+            break
+        hulls[level] = hull
+    if hulls and _hull_at(cloud, trace, max(trace.breast - 1, 0), others, noise_m) is None:
+        return {}
+    return hulls
 
 
 def _hull_at(
     cloud: Cloud, trace: Trace, at: int, others: Sequence[Trace], noise_m: float
-) -> ComplexXy | None:
+) -> Hull | None:
     """Wall is what is thin, goes on below, and joins the bark. Twigs and leaves do not."""
     axes = trace.axes.select(slice(at, at + 1))
     slabs = cut_slabs(cloud, axes, 5 * HALF_M, REACH * axes.radius_m + REACH_M, 30_000)
@@ -69,7 +81,7 @@ def _hull_at(
         between = free & (np.floor(slabs.rise_m[0] / HALF_M) == half)
         reach_m = max(abs(half + 0.5) / 2, 1) * STEEP_M + noise_m
         goes_down &= cKDTree(as_rows(offset[between])).query(rows)[0] < reach_m
-    across_m, along_m, count = _patch_spreads_m(middle)
+    across_m, along_m, count = _patch_spreads_m(middle, max(PATCH_M, PATCH_NOISES * noise_m))
     is_wall = goes_down & (across_m < THIN * along_m) & (count >= PATCH_CELLS)
     if is_wall.sum() < FEWEST:
         return None
@@ -97,7 +109,7 @@ def _hull_at(
     hull = ConvexHull(as_rows(np.append(wall * (1 - noise_m / np.abs(wall)), outline[unseen])))
     if 100 * hull.area / np.pi < MIN_GAIN * trace.diameter_cm[at]:
         return None
-    return hull.points[hull.vertices] @ [1, 1j]
+    return Hull(hull.points[hull.vertices] @ [1, 1j], float(unseen.mean()))
 
 
 def _thinned(xy: ComplexXy) -> ComplexXy:
@@ -108,9 +120,9 @@ def _thinned(xy: ComplexXy) -> ComplexXy:
     return as_complex(group_means(cells, rows, np.ones(len(rows)))[0])
 
 
-def _patch_spreads_m(xy: ComplexXy) -> tuple[Floats, Floats, Integers]:
+def _patch_spreads_m(xy: ComplexXy, reach_m: float) -> tuple[Floats, Floats, Integers]:
     """Each point's patch: its standard deviations across and along its axis, and its count."""
-    first, second = cKDTree(as_rows(xy)).query_pairs(PATCH_M, output_type="ndarray").T
+    first, second = cKDTree(as_rows(xy)).query_pairs(reach_m, output_type="ndarray").T
     point = np.append(first, second)
     step = xy[np.append(second, first)] - xy[point]
     count = np.bincount(point, minlength=len(xy)) + 1

@@ -16,7 +16,7 @@ from ..geometry.runs import expand_ranges
 from ..model.cloud import Cloud
 from ..progress import Progress
 from .blurred_wall import blurred_wall, own_slice
-from .outer_wall import outer_hull
+from .outer_wall import Hull, outer_hulls
 from .slabs import FAR_M
 from .trace import ANGLES, Trace
 
@@ -24,7 +24,7 @@ HALF_M = 0.1  # [design] half the slice's thickness
 REACH = 3.5  # [physics] buttresses stand out this many radii of the bole above
 THINNEST_M, THINNEST_NOISES = 0.05, 6  # [tuned] on a thinner radius, flutes are lost in the noise
 JUTTING_M = 0.12  # [physics] thinner stems have no planks or deep clefts
-HULL_SE = 0.25  # [design] of what the outer hull adds to the girth
+HULL_SE, UNSEEN_SE = 0.1, 0.5  # [simulated] of what the hull adds; more by the share not seen
 HIGHEST_M = 6.0  # [physics] buttresses end below this
 PLAIN_CLARITY = 0.8  # [speed] so clear a circle, and the one below it, need no closer look
 MIN_DEPARTURE = 0.05  # [physics] of the radius, as a root mean square: more than furrows make
@@ -60,11 +60,10 @@ def taped(cloud: Cloud, traces: Sequence[Trace], noise_m: float, progress: Progr
             ):
                 result[index] = _with_walls(trace, walls, noise_m)
                 break
-        if (
-            radius_m > JUTTING_M
-            and (hull := outer_hull(cloud, result[index], others, noise_m)) is not None
-        ):
-            result[index] = _with_hull(result[index], hull)
+        if radius_m > JUTTING_M:
+            levels = int((trace.height_m < HIGHEST_M).sum())
+            for level, hull in outer_hulls(cloud, result[index], others, noise_m, levels).items():
+                result[index] = _with_hull(result[index], level, hull)
     return result
 
 
@@ -194,17 +193,19 @@ def _with_walls(trace: Trace, walls: dict[int, Array | None], noise_m: float) ->
     )
 
 
-def _with_hull(trace: Trace, hull: ComplexXy) -> Trace:
-    """The trace with that tape at breast height. The section's area is no better known for it."""
-    at, tape_cm = trace.breast, 100 * _taut_girth_m(hull) / np.pi
+def _with_hull(trace: Trace, at: int, tape: Hull) -> Trace:
+    """The trace with that tape at one level. The volume keeps the fitted core."""
+    hull, se_share = tape.corners, HULL_SE + UNSEEN_SE * tape.unseen_share
+    tape_cm = 100 * _taut_girth_m(hull) / np.pi
     edge = np.roll(hull, -1) - hull
     crossing = (np.exp(-1j * ANGLES)[:, None] * edge).imag
     reach_m = (hull.conj() * edge).imag / np.maximum(crossing, 1e-9)
     outline = np.abs(reach_m).min(axis=1) * np.exp(1j * ANGLES)
-    seen, se_m = trace.seen.copy(), trace.radius_se_m.copy()
-    seen[at], se_m[at] = True, max(se_m[at], HULL_SE * (tape_cm - trace.dbh_cm) / 200)
+    seen, se_m, arc_deg = trace.seen.copy(), trace.radius_se_m.copy(), trace.arc_deg.copy()
+    seen[at], arc_deg[at] = True, max(arc_deg[at], 360 * (1 - tape.unseen_share))
+    se_m[at] = se_share * (tape_cm / 200 - trace.axes.radius_m[at])
     irregular = {**trace.irregular, at: (outline, tape_cm)}
-    return replace(trace, seen=seen, radius_se_m=se_m, irregular=irregular)
+    return replace(trace, seen=seen, radius_se_m=se_m, arc_deg=arc_deg, irregular=irregular)
 
 
 def _taut_girth_m(outline: ComplexXy) -> float:

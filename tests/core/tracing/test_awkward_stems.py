@@ -139,13 +139,18 @@ def finned_dbh_cm(seed, low_m, high_m):
     return wood.mapped().at((4, 4), 0.2)["dbh_cm"]
 
 
-@needs(taped_girth, "outer_hull", lambda *_: None)
+@needs(taped_girth, "outer_hulls", lambda *_: {})
 def test_a_tape_goes_round_the_planks(seed):
     hexagon_cm = 6 * 70 / np.pi
     return abs(finned_dbh_cm(seed, 0, 2) / hexagon_cm - 1) / 0.05
 
 
-@needs(taped_girth, "outer_hull", lambda c, t, *rest: outer_wall._hull_at(c, t, t.breast, *rest))
+def hull_at_breast_alone(cloud, trace, others, noise_m, _):
+    hull = outer_wall._hull_at(cloud, trace, trace.breast, others, noise_m)
+    return {trace.breast: hull} if hull else {}
+
+
+@needs(taped_girth, "outer_hulls", hull_at_breast_alone)
 def test_a_tape_does_not_go_round_what_hangs_on_the_stem(seed):
     return abs(finned_dbh_cm(seed, 0.95, 1.6) - 50) / 2
 
