@@ -22,6 +22,8 @@ STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has
 LEADER_CM = 3.0  # [physics] two voxels: a living leader can read so thick, however thin it is
 TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is all around
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
+POLE_SHARE = 0.7  # [physics] of its DBH: a stem that is lost within its own crown is thinner there
+VANISHED = 0.5  # [design] a fifth as many points above its end as below: no wood goes on
 TUBE_SHARE = 0.85  # [physics] of its diameter: no bole narrows so within a metre, above a cylinder
 WRITHE_M, FEWEST_SECTIONS = 0.015, 8  # [real] bends between sections: firs under 0.01, steam 0.1
 DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
@@ -81,6 +83,12 @@ def _is_wisp(trace: Trace) -> bool:
     """Nearly as diffuse, bent at every section, and seldom closed round a hollow."""
     closed = trace.measured & (trace.arc_deg > ONE_SCAN_DEG)
     return bool(trace.foot_scatter_m > WISP_M and _is_bent(trace) and closed.mean() < WISP_CLOSED)
+
+
+def may_be_pole(trace: Trace, vanishing: float) -> bool:
+    """Whether it is machined and ends at once, as a pole does within a neighbour's crown."""
+    ends_thick = trace.diameter_cm[-2] > POLE_SHARE * trace.dbh_cm
+    return bool(ends_thick and vanishing > VANISHED and is_machined(trace))
 
 
 def is_machined(trace: Trace) -> bool:

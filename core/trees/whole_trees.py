@@ -23,7 +23,7 @@ from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
 from .crown_profiles import share_evidence
-from .crowns import Crown, crown_of
+from .crowns import Crown, crown_of, may_be_pole
 from .hidden_trees import hidden_tops, spires
 from .network import SHARE_FILE, TOP_FILE, fitted_networks
 from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
@@ -65,6 +65,7 @@ class WholeTree:
     is_at_edge: bool
     crown: Crown
     hand_height_m: float = np.nan
+    may_be_pole: bool = False
 
     def as_booked(self) -> WholeTree:
         """With its hand height in place of the scan's, if it has one."""
@@ -148,9 +149,8 @@ def grow_trees(
         unseen = (Unseen.BEYOND_EDGE if at_edge[at] else Unseen.ABOVE_SCAN) if is_cut[at] else None
         if crown.status == SNAG and not by_hand[at] and _is_lost(trace, error_m / height_m):
             unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
-        trees.append(
-            WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at])
-        )
+        tree = WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at])
+        trees.append(replace(tree, may_be_pole=may_be_pole(trace, stand.ends.vanishing[at])))
     progress.update(1)
     others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)

@@ -69,6 +69,8 @@ def _doubts(tree: WholeTree | None) -> list[Doubt]:
         return [Doubt("no crown, and too even or too diffuse for bark: probably not a tree", True)]
     if tree.unseen:
         return [Doubt(UNSEEN[tree.unseen].format(tree.height_m))]
+    if tree.may_be_pole:
+        return [Doubt("as straight and even as a pole, so the crown may be a neighbour's", True)]
     if tree.height_se_m < SEEN_SE_M:
         is_leafy = tree.crown.status == SNAG and not tree.crown.is_bare
         return [Doubt("the stem seems broken off, but has foliage around its end")] * is_leafy

@@ -253,6 +253,16 @@ def test_a_pole_is_not_a_tree(seed):
     return unless((pole["status"], pole["quality"], tree["status"]) == ("other", "poor", "tree"))
 
 
+@needs(whole_trees, "may_be_pole", lambda *_: False)
+def test_a_pole_that_ends_in_a_crown_is_poor(seed):
+    wood = Wood(8, seed=seed)
+    wood.limb((3, 4, 0), (3, 4, 6), 22, 17)
+    wood.stem(5, 4, 30, 16, seen=(0, 7), shape=butt_swell)
+    wood.ball(4.2, 4, 6.5, 2.5)
+    mapped = wood.mapped()
+    return unless([mapped.at((x, 4))["quality"] == "poor" for x in (3, 5)] == [True, False])
+
+
 @needs(crowns, "LEADER_CM", 0)
 def test_a_straight_sapling_that_is_followed_to_its_leader_is_no_pole(seed):
     wood = Wood(6, seed=seed)
