@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -50,7 +50,7 @@ def taped(cloud: Cloud, traces: Sequence[Trace], noise_m: float, progress: Progr
             trace.clarity[max(at - 1, 0) : at + 1].min() > PLAIN_CLARITY
             and trace.scatter_m[at] < 0.6 * MIN_DEPARTURE * radius_m
         )
-        if radius_m < max(THINNEST_M, THINNEST_NOISES * noise_m) or plain:
+        if radius_m < max(THINNEST_M, THINNEST_NOISES * noise_m) or plain or trace.irregular:
             continue
         near = search.query_ball_point(centres[index], REACH * radius_m + 1.5)
         others = [traces[other] for other in near if other != index]
@@ -58,7 +58,7 @@ def taped(cloud: Cloud, traces: Sequence[Trace], noise_m: float, progress: Progr
             if walls := _walls(
                 partial(wall_of, cloud, trace, others=others, noise_m=noise_m), trace
             ):
-                result[index] = _with_walls(trace, walls, noise_m)
+                result[index] = with_walls(trace, walls, noise_m)
                 break
         if radius_m > JUTTING_M:
             levels = int((trace.height_m < HIGHEST_M).sum())
@@ -160,7 +160,8 @@ def _longest_unbroken(wall_m: Floats, step_m: Floats) -> Mask:
     return keep
 
 
-def _with_walls(trace: Trace, walls: dict[int, Array | None], noise_m: float) -> Trace:
+def with_walls(trace: Trace, walls: Mapping[int, Array | None], noise_m: float) -> Trace:
+    """The trace with those outlines, each a radius towards `ANGLES` or NaN, and their tapes."""
     radius_m, se_m = trace.axes.radius_m.copy(), trace.radius_se_m.copy()
     seen, clarity, arc_deg = trace.seen.copy(), trace.clarity.copy(), trace.arc_deg.copy()
     facing, outlines = trace.facing.copy(), {}
@@ -180,7 +181,7 @@ def _with_walls(trace: Trace, walls: dict[int, Array | None], noise_m: float) ->
         )
         seen[level], clarity[level], arc_deg[level] = True, 1.0, 360 * known.mean()
     axes = replace(trace.axes, radius_m=radius_m)
-    tapes_cm = {level: 100 * _taut_girth_m(outline) / np.pi for level, outline in outlines.items()}
+    tapes_cm = {level: 100 * taut_girth_m(outline) / np.pi for level, outline in outlines.items()}
     return replace(
         trace,
         axes=axes,
@@ -196,7 +197,7 @@ def _with_walls(trace: Trace, walls: dict[int, Array | None], noise_m: float) ->
 def _with_hull(trace: Trace, at: int, tape: Hull) -> Trace:
     """The trace with that tape at one level. The volume keeps the fitted core."""
     hull, se_share = tape.corners, HULL_SE + UNSEEN_SE * tape.unseen_share
-    tape_cm = 100 * _taut_girth_m(hull) / np.pi
+    tape_cm = 100 * taut_girth_m(hull) / np.pi
     edge = np.roll(hull, -1) - hull
     crossing = (np.exp(-1j * ANGLES)[:, None] * edge).imag
     reach_m = (hull.conj() * edge).imag / np.maximum(crossing, 1e-9)
@@ -208,5 +209,6 @@ def _with_hull(trace: Trace, at: int, tape: Hull) -> Trace:
     return replace(trace, seen=seen, radius_se_m=se_m, arc_deg=arc_deg, irregular=irregular)
 
 
-def _taut_girth_m(outline: ComplexXy) -> float:
+def taut_girth_m(outline: ComplexXy) -> float:
+    """Of a tape round it."""
     return float(ConvexHull(as_rows(outline)).area)

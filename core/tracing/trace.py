@@ -26,6 +26,7 @@ PLAIN_CLARITY, PLAIN_ARC_DEG = 0.6, 135  # [tuned] and what leaves no doubt that
 # Errors of the radius that no fit can see.
 MISREGISTERED_M = (0.0014, 0.002)  # [simulated] seen from one scan position, and from several
 TAPE_SHARE = 0.008  # [tuned] of the radius: a tape bridges the furrows
+FLUTES_SE = 0.25  # [simulated] of what it adds over flutes
 NOISE_SHARE = 0.15  # [simulated] of the noise: the bias that its correction leaves
 CRISP_M = 0.0035  # [physics] the scatter of one clean scan
 FAR_SIDE_M, FAR_SIDE_SHARE = 0.005, 0.065  # [real] stems measured again from half their girth
@@ -55,6 +56,8 @@ class Trace:
     arc_deg: Floats
     n_points: Array
     irregular: Mapping[int, tuple[Array, float]] = field(default_factory=dict)
+    # By level, the share that a tape adds to a section as it rides over shallow flutes.
+    bridged: Mapping[int, float] = field(default_factory=dict)
     break_m: float | None = None  # the height at which a snag ends
     # Where the taper runs out, and the standard deviation of that height's log.
     taper_height: tuple[float, float] = (np.nan, np.nan)
@@ -76,6 +79,7 @@ class Trace:
         """Of each section: its girth under a taut tape, over pi."""
         ovality = np.abs(self.harmonics_m[:, 0]) / self.axes.radius_m
         diameter_cm = 200 * self.axes.radius_m * (1 + ovality**2)
+        diameter_cm[[*self.bridged]] *= 1 + np.array([*self.bridged.values()])
         for level, (_, taped_cm) in self.irregular.items():
             diameter_cm[level] = taped_cm
         return diameter_cm
@@ -147,6 +151,8 @@ class Trace:
         if self.mended_m:
             misregistered_m = np.minimum(misregistered_m, MISREGISTERED_M[0])
         bridged_by_tape_m = TAPE_SHARE * radius_m
+        for level, share in self.bridged.items():
+            bridged_by_tape_m[level] += FLUTES_SE * share * radius_m[level]
         left_m = np.sqrt(max(noise_m**2 - self.mended_m**2, noise_m**2 / 2))
         noise_bias_m = np.hypot(NOISE_SHARE * left_m, 0.5 * left_m**2 / radius_m)
         # Only crisp points tell from one side how oval a stem is. Real stems in scans with 7 mm

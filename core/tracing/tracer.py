@@ -31,9 +31,11 @@ from .feet import on_their_trunks, with_plainer_foot
 from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
 from .ivy import through_ivy
 from .leaps import without_leap
+from .lobes import without_lobes
 from .misregistration import without_misregistration
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
+from .ripples import over_ripples
 from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
 from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
@@ -145,7 +147,7 @@ def _traces_from(
     try_out(on_their_trunks(cloud, traces, noise_m), with_plainer_foot, progress.hidden())
     wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_plain_foliage(t)]
-    traces = [*compress(traces, wood)]
+    traces = without_lobes(cloud, [*compress(traces, wood)], noise_m)
     reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)
     flawed += [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
     traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
@@ -153,7 +155,8 @@ def _traces_from(
     ridges = are_ridges(traces)
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
     traces = by_silhouettes(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
-    traces = with_breaks(cloud, [through_ivy(cloud, trace) for trace in traces])
+    traces = [through_ivy(cloud, trace) for trace in traces]
+    traces = with_breaks(cloud, [over_ripples(cloud, trace, noise_m) for trace in traces])
     return in_threads(with_taper_height, traces, progress.part(1, 1)), flawed
 
 

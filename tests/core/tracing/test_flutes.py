@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial import ConvexHull
 
 from heuristics import needs, unless
-from stemmap.core.tracing import blurred_wall, taped_girth, tracer
+from stemmap.core.tracing import blurred_wall, ripples, taped_girth, tracer
 from stemmap.core.tracing.slabs import Axes
 from stemmap.core.tracing.track import Track
-from woods import Wood, diameter_at
+from woods import Wood, butt_swell, diameter_at
 
 HANDHELD_M = 0.02
 
@@ -63,3 +63,50 @@ def test_a_track_that_runs_down_one_ridge_is_no_measure_of_the_trunk(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tracer, "track_seeds", lambda *_: [astray])
         return unless(wood.tracing().traces[0].dbh_cm > 34)
+
+
+def fluted_to_the_top(seed, dbh_cm, count, depth, noise_m, per_m2=2500):
+    """The error of its DBH as a share of the tape's, and the map."""
+
+    def shape(angle, h):
+        waves = np.sin(count * angle + 0.2 * h) + 0.4 * np.sin((count // 2 + 1) * angle + 1)
+        return butt_swell(angle, h) * (1 + depth * waves)
+
+    wood = Wood(9, noise=noise_m, seed=seed)
+    wood.conifer(1, 1, 20, 16)
+    wood.conifer(4.5, 4.5, dbh_cm, 26, shape=shape, per_m2=per_m2)
+    angle, mapped = np.linspace(0, 2 * np.pi, 900), wood.mapped()
+    outline = dbh_cm / 2 * shape(angle, 1.3) * np.array([np.cos(angle), np.sin(angle)])
+    return mapped.at((4.5, 4.5), 1)["dbh_cm"] * np.pi / ConvexHull(outline.T).area - 1, mapped
+
+
+@needs(tracer, "over_ripples", lambda _, trace, __: trace)
+def test_a_tape_rides_over_shallow_flutes(seed):
+    return abs(fluted_to_the_top(seed, 63, 13, 0.08, 0.003)[0]) / 0.025
+
+
+@needs(tracer, "without_lobes", lambda _, traces, __: traces)
+def test_the_lobes_of_a_deeply_fluted_trunk_are_one_tree(seed):
+    error, mapped = fluted_to_the_top(seed, 110, 7, 0.18, 0.008, 500)
+    height_m = mapped.at((4.5, 4.5), 1)["height_m"]
+    return max(abs(error) / 0.03, abs(height_m - 26)) + unless(len(mapped) == 2)
+
+
+def test_the_stems_of_a_stool_stay_apart_though_each_is_seen_only_from_outside():
+    wood, centres = Wood(8), []
+    for azimuth_deg in range(0, 360, 72):
+        x, y = 4 + 0.22 * np.array([np.sin(turn := np.radians(azimuth_deg)), np.cos(turn)])
+        given = {"lean_deg": 3, "azimuth_deg": azimuth_deg, "arc_deg": 200}
+        centres.append(wood.stem(x, y, 20, 16, shape=butt_swell, **given))
+    mapped = wood.mapped()
+    assert [mapped.at(xy)["dbh_cm"] for xy in centres] == pytest.approx([20] * 5, abs=1)
+
+
+@needs(ripples, "DIP_SHARE", -1)
+def test_a_tape_goes_under_the_lianas_on_a_round_stem(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(3, 3, 50, 26, per_m2=2500)
+    for angle in (0, 1.4, 3, 4.9):
+        x, y = 3 + 0.285 * np.array([np.cos(angle), np.sin(angle)])
+        wood.limb((x, y, 0), (x, y, 4), 2, per_m2=9000)
+    return abs(wood.mapped().at((3, 3))["dbh_cm"] - 50)
