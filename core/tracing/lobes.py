@@ -15,13 +15,14 @@ from ..geometry.arrays import ComplexXy, Floats, Indices
 from ..geometry.plane import as_rows
 from ..geometry.voxels import groups_of
 from ..model.cloud import Cloud
+from .flaws import ROUND_DEG
 from .slabs import FAR_M, Axes, cut_slabs
 from .taped_girth import MIN_DEPARTURE, with_walls
-from .trace import ALL_ROUND_DEG, ANGLES, HARMONICS, Trace
+from .trace import ANGLES, HARMONICS, Trace
 from .track import STEP_M
 
-FEWEST_LOBES = 3  # [design] two circles that touch are a pair of stems
-TOUCH = 1.8  # [design] of two radii together: an untraced groove may lie between two lobes
+FEWEST_LOBES = 3  # [design] two such circles are a pair of stems
+NEAR = 2.5  # [design] of two radii together: an untraced groove or lobe may lie between two
 HALF_M = 0.2  # [design] of a slice
 POINTS, ROUNDS = 4000, 4  # [speed] in a slice, and of moving to their middle
 REACH = 1.25  # [design] of the wall's greatest radius, in the slice before
@@ -44,7 +45,7 @@ class _Ring(NamedTuple):
 def without_lobes(cloud: Cloud, traces: Sequence[Trace], noise_m: float) -> list[Trace]:
     """The traces, with one trunk in place of each group that lies on one closed wall."""
     kept = list(traces)
-    for group in _touching(traces):
+    for group in _clusters(traces):
         trunk = _trunk(cloud, [traces[at] for at in group], noise_m)
         if trunk and not any(_is_core_of(trace, trunk) for trace in kept):
             centre, reach_m = trunk.axes.xy[trunk.breast], np.abs(trunk.outline(trunk.breast)).max()
@@ -65,18 +66,18 @@ def _bark(trace: Trace) -> complex:
     return complex(trace.axes.xy[at] + trace.axes.radius_m[at] * trace.facing[at])
 
 
-def _touching(traces: Sequence[Trace]) -> list[Indices]:
-    """Groups of traces that are open on one side, and touch at breast height."""
-    rows = np.flatnonzero(
-        [t.seen[t.breast] and t.arc_deg[t.breast] < ALL_ROUND_DEG for t in traces]
-    )
+def _clusters(traces: Sequence[Trace]) -> list[Indices]:
+    """Groups of traces that are open on one side, and near each other at breast height."""
+    rows = np.flatnonzero([t.seen[t.breast] and t.arc_deg[t.breast] < ROUND_DEG for t in traces])
     if len(rows) < FEWEST_LOBES:
         return []
     at = Axes.joined([traces[row].axes.select(np.array([traces[row].breast])) for row in rows])
     search = cKDTree(as_rows(at.xy))
-    a, b = search.query_pairs(2 * TOUCH * at.radius_m.max(), output_type="ndarray").T
-    touch = np.abs(at.xy[a] - at.xy[b]) < TOUCH * (at.radius_m[a] + at.radius_m[b])
-    links = sparse.coo_matrix((np.ones(touch.sum()), (a[touch], b[touch])), (len(rows), len(rows)))
+    a, b = search.query_pairs(2 * NEAR * at.radius_m.max(), output_type="ndarray").T
+    is_near = np.abs(at.xy[a] - at.xy[b]) < NEAR * (at.radius_m[a] + at.radius_m[b])
+    links = sparse.coo_matrix(
+        (np.ones(is_near.sum()), (a[is_near], b[is_near])), (len(rows), len(rows))
+    )
     groups = groups_of(connected_components(links, directed=False)[1])
     return [rows[group] for group in groups if len(group) >= FEWEST_LOBES]
 

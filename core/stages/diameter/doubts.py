@@ -31,6 +31,7 @@ SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on 
 NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak for breast height
 HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
 FORK_SHARE, FORK_CLARITY = 0.7, 0.75  # [physics] an even fork; [tuned] it spoils a fainter section
+FLUTED = 0.05  # [physics] of the girth, added by a tape: the basal area is then a tenth too high
 OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
 
 
@@ -49,6 +50,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
     arc_deg, clarity = np.median(trace.arc_deg[near]), trace.clarity[near].mean()
     seen_m = trace.seen.sum() * STEP_M
     oval = abs(trace.harmonics_m[at, 0]) > OVAL * trace.axes.radius_m[at]
+    is_fluted = at in trace.irregular or trace.bridged.get(at, 0) > FLUTED
     se_limit_cm = Limits(*np.maximum(SE_CM, np.multiply(SE_SHARE, trace.dbh_cm)))
     hidden = f"hidden at breast height, inferred from {hidden_m:g} m away"
     arc = f"only {arc_deg:.0f}° of the girth was seen"
@@ -70,7 +72,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
             seen_m < SEEN_M.fair and not trace.is_plain_at_breast,
             Doubt(f"only {seen_m:g} m of stem was seen", seen_m < SEEN_M.poor),
         ),
-        (oval or at in trace.irregular, Doubt(not_round)),
+        (oval or is_fluted, Doubt(not_round)),
         (setting.cut, Doubt("cut by the edge of the scan")),
         (pom != at, Doubt(swollen)),
         (_forks(trace), Doubt("forks at breast height", not is_whole_ring)),

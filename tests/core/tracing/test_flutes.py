@@ -82,7 +82,8 @@ def fluted_to_the_top(seed, dbh_cm, count, depth, noise_m, per_m2=2500):
 
 @needs(tracer, "over_ripples", lambda _, trace, __: trace)
 def test_a_tape_rides_over_shallow_flutes(seed):
-    return abs(fluted_to_the_top(seed, 63, 13, 0.08, 0.003)[0]) / 0.025
+    error, mapped = fluted_to_the_top(seed, 63, 13, 0.08, 0.003)
+    return abs(error) / 0.025 + unless("tape" in str(mapped.at((4.5, 4.5))["note"]))
 
 
 @needs(tracer, "without_lobes", lambda _, traces, __: traces)
