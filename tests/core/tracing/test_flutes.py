@@ -30,7 +30,8 @@ def test_flutes_are_taped_in_a_handheld_scan(seed):
         wood.stem(x, 1, 25, 15)
     wood.stem(4, 4, 32, 18, shape=five_ridges)
     tree = wood.mapped().at((4, 4), 0.1)
-    return max(abs(tree["dbh_cm"] - tape_cm(32)) / 1.5, unless("taut tape" in (tree["note"] or "")))
+    is_told = "taut tape" in (tree["note"] or "") and tree["pom_m"] > 2
+    return max(abs(tree["dbh_cm"] - tape_cm(32)) / 1.5, unless(is_told))
 
 
 @needs(blurred_wall, "MIN_INWARDS", -1)
