@@ -24,7 +24,8 @@ DEEPEST, NOISES = 0.25, 3  # [design] of the radius, and beyond it: the points t
 MIN_COVER = 0.4  # [physics] of the girth: one scan position sees so much
 SHARED_SPREADS = 3.3  # [statistics] times the halves' usual difference: 1 in 2,000 waves of noise
 FEWEST_SECTIONS = 3  # [design] in a row: chance gives one or two
-DIP_SHARE = 0.4  # [physics] of the highest ridge: a twig or a liana makes a ridge, but no groove
+# A shrub or a liana makes a ridge, but no groove. A wave's lowest sixth is 1.2 spreads deep.
+GROOVES, GROOVE_SPREADS = 1 / 6, 0.6  # [statistics]
 LEAST_SHARE = 0.02  # [physics] of the girth: a tape bridges the furrows of any bark by less
 
 
@@ -62,8 +63,9 @@ def _bridged_share(cloud: Cloud, trace: Trace, level: int, noise_m: float) -> fl
     is_shared = np.abs(lower + upper) > SHARED_SPREADS * np.median(np.abs(lower - upper))
     is_shared[: max(HARMONICS) + 1] = False
     flutes_m = np.fft.irfft(is_shared * (lower + upper) / 2)
-    is_faint = flutes_m[known].std() < MIN_NOISES * noise_m
-    if is_faint or -flutes_m.min() <= DIP_SHARE * flutes_m.max():
+    spread_m, seen_m = flutes_m[known].std(), waves_m.mean(axis=0)[known]
+    groove_m = np.median(seen_m) - np.quantile(seen_m, GROOVES)
+    if spread_m < MIN_NOISES * noise_m or groove_m <= GROOVE_SPREADS * spread_m:
         return 0.0
     gain = taut_girth_m(outline + flutes_m * np.exp(1j * ANGLES)) / taut_girth_m(outline) - 1
     return float(gain / known.mean())

@@ -104,7 +104,7 @@ def test_the_stems_of_a_stool_stay_apart_though_each_is_seen_only_from_outside()
     assert [mapped.at(xy)["dbh_cm"] for xy in centres] == pytest.approx([20] * 5, abs=1)
 
 
-@needs(ripples, "DIP_SHARE", -1)
+@needs(ripples, "GROOVE_SPREADS", -1)
 def test_a_tape_goes_under_the_lianas_on_a_round_stem(seed):
     wood = Wood(6, seed=seed)
     wood.conifer(3, 3, 50, 26, per_m2=2500)
@@ -112,3 +112,10 @@ def test_a_tape_goes_under_the_lianas_on_a_round_stem(seed):
         x, y = 3 + 0.285 * np.array([np.cos(angle), np.sin(angle)])
         wood.limb((x, y, 0), (x, y, 4), 2, per_m2=9000)
     return abs(wood.mapped().at((3, 3))["dbh_cm"] - 50)
+
+
+def test_a_shrub_in_the_shadow_of_a_half_seen_stem_is_no_flute():
+    wood = Wood(6, noise=0.004)
+    wood.conifer(3, 3, 56, 26, per_m2=4000, arc_deg=165)
+    wood.bush(2.93, 3.37, 3, 0.03, 2500)
+    assert wood.mapped().at((3, 3))["dbh_cm"] == pytest.approx(56, abs=1)
