@@ -18,6 +18,7 @@ BASE_GAP_M = 1.5  # [literature] branches under a longer gap are not counted wit
 CROWN_SHARE = 0.15  # [tuned] of its voxels: what lies under so much crown and a gap is undergrowth
 CROWN_DEPTH_M = 3.0  # [physics] a living tree has foliage within this of its top
 FEWEST_VOXELS = 6  # [tuned] of that
+LEAFY_VOXELS = 30  # [real] half a cubic metre: more than the stubs round a break
 STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has lost its top
 LEADER_CM = 3.0  # [physics] two voxels: a living leader can read so thick, however thin it is
 TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is all around
@@ -52,7 +53,7 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
             return Crown(np.nan, OTHER)
         foliage = np.sum(beside & (height_m > top_m - CROWN_DEPTH_M))
         if trace.break_m is not None or foliage < FEWEST_VOXELS:
-            return Crown(np.nan, SNAG, is_bare=True)
+            return Crown(np.nan, SNAG, is_bare=bool(foliage < LEAFY_VOXELS))
         if trace.diameter_cm[-2] > max(TRUNK_CM, TRUNK_SHARE * trace.dbh_cm):
             return Crown(np.nan, SNAG)
     counts = np.bincount((np.maximum(height_m[beside], 0) / LEVEL_M).astype(int), minlength=1)

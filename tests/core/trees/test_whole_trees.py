@@ -263,6 +263,15 @@ def test_a_pole_that_ends_in_a_crown_is_poor(seed):
     return unless([mapped.at((x, 4))["quality"] == "poor" for x in (3, 5)] == [True, False])
 
 
+@needs(crowns, "LEAFY_VOXELS", np.inf)
+def test_a_break_with_foliage_below_it_is_doubted(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(4, 4, 25, 20, seen=(0, 8), shape=butt_swell)
+    wood.ball(4.6, 4, 6, 0.6, 1500)
+    tree = wood.mapped().at((4, 4))
+    return unless(tree["quality"] == "fair" and "foliage" in tree["note"])
+
+
 @needs(crowns, "LEADER_CM", 0)
 def test_a_straight_sapling_that_is_followed_to_its_leader_is_no_pole(seed):
     wood = Wood(6, seed=seed)
