@@ -263,6 +263,9 @@ def _traced(
             f"Where the scan's parts overlap, they lie {tracing.shift_m * 1000:.0f} mm off their "
             "common place. The diameters are corrected for that."
         )
+    if tracing.scanner_xyz:
+        x, y = cloud.frame.to_map(np.array(tracing.scanner_xyz[:2]))
+        progress.info(f"The scan seems to be made from one position, near ({x:.2f}, {y:.2f}).")
     if tracing.traces:
         warn_of_faults(cloud, tracing.drift_m, tracing.tilt_deg, progress)
     return Scene(cloud, terrain, tracing), progress

@@ -39,7 +39,8 @@ class Tracing:
     """Every stem of a cloud, saplings too. `noise_m` is the scatter about the clearest of them.
 
     `drift_m` and `tilt_deg` are faults of the scan, and 0 if it lacks them. So is `shift_m`, by
-    which its scans lie apart; the traces are corrected for that.
+    which its scans lie apart; the traces are corrected for that. `scanner_xyz` is where a
+    single scan was made from, if that was found.
     """
 
     settings: TracingSettings
@@ -49,3 +50,4 @@ class Tracing:
     drift_m: float = 0.0
     tilt_deg: float = 0.0
     shift_m: float = 0.0
+    scanner_xyz: tuple[float, ...] | None = None

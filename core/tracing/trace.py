@@ -59,6 +59,7 @@ class Trace:
     # By level, the share that a tape adds to a section as it rides over shallow flutes.
     bridged: Mapping[int, float] = field(default_factory=dict)
     break_m: float | None = None  # the height at which a snag ends
+    ends_in_shadow: bool = False
     # Where the taper runs out, and the standard deviation of that height's log.
     taper_height: tuple[float, float] = (np.nan, np.nan)
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone

@@ -37,8 +37,10 @@ from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
 from .ripples import over_ripples
 from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
+from .scanner import find_scanner
 from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
+from .shadows import with_shadows
 from .silhouettes import by_silhouettes
 from .stem_model import fit_stems
 from .strips import bole_carried_down, is_too_slender, thicker_guesses, with_most_bark
@@ -73,7 +75,10 @@ def trace_stems(
         partial(without_misregistration, cloud, traces),
     )
     traces, shift_m = mended
-    return Tracing(settings, traces, noise_m, flawed, drifted_m, tilt_deg(traces), shift_m)
+    scanner_xyz = find_scanner(cloud, terrain, traces)
+    traces = with_shadows(cloud, traces, scanner_xyz, progress.hidden())
+    faults = drifted_m, tilt_deg(traces), shift_m
+    return Tracing(settings, traces, noise_m, flawed, *faults, scanner_xyz)
 
 
 def trace_near(
@@ -86,9 +91,10 @@ def trace_near(
     """Further stems, at positions where the user, or a crown, says that one stands."""
     seeds = seeds_around(xy, terrain.at(xy) + known.settings.breast_height_m)
     known_tracks = [trace.track() for trace in known.traces]
-    return _traces_from(
+    traces, _ = _traces_from(
         cloud, terrain, seeds, known.settings, known.noise_m, known_tracks, progress, True
-    )[0]
+    )
+    return with_shadows(cloud, traces, known.scanner_xyz, progress.hidden())
 
 
 def _in_crowns(cloud: Cloud, terrain: Grid, known: Tracing, progress: Progress) -> list[Trace]:

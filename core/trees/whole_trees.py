@@ -169,6 +169,8 @@ def _owners(stand: Stand, shares: Shares, ends_z_m: Floats) -> tuple[Indices, Ma
 
 def _is_lost(trace: Trace, se_share: float) -> bool:
     """Whether a stem that seems to end with no crown may as well go on behind something."""
+    if trace.ends_in_shadow:
+        return True
     # Few points leave gaps in the arc from any number of sides, but do not all face one way.
     is_one_sided = (
         trace.arc_deg[-4:].max() < ONE_SCAN_DEG

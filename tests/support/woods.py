@@ -103,6 +103,17 @@ class Wood:
         """Only the points for which `wanted(x, y, z)` holds."""
         self.parts = [part[wanted(*part.T)] for part in self.parts]
 
+    def seen_from(self, *eyes, step_deg=0.25):
+        """Only the first point that each beam meets, of scanners at these points of XYZ."""
+        xyz, kept = np.concatenate(self.parts), []
+        for eye in eyes:
+            x, y, z = (xyz - eye).T
+            angles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+            beam = [10_000, 1] @ np.floor(angles / step_deg)
+            near_first = np.argsort(x * x + y * y + z * z)
+            kept.append(near_first[np.unique(beam[near_first], return_index=True)[1]])
+        self.parts = [xyz[np.unique(np.concatenate(kept))]]
+
     def bush(self, x, y, height, spread=0.4, count=4000):
         dx, dy = self.rng.normal(0, spread, (2, count))
         self.add(x + dx, y + dy, self.ground(x + dx, y + dy) + self.rng.uniform(0.1, height, count))

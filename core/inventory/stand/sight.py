@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.arrays import Array, Floats, Mask, Points, Xy
+from ...geometry.arrays import Array, Mask, Points, Xy
+from ...geometry.depth_image import DepthImage
 from ...methods import model_ground
 from ...model.cloud import VOXEL_M, Cloud
 from ...model.frame import Frame
@@ -21,17 +22,13 @@ from ...read import read_cloud
 # From rows of local XY to how far a stem there is in view: 0 is hidden, and 1 is enough to find it.
 Sight = Callable[[Array], Array]
 
-# Coarser than the step of any scanner that shows stems, so that solid things leave no holes.
-AZIMUTH_BINS = 1536
-BIN_RAD = 2 * np.pi / AZIMUTH_BINS
-COARSER_LEVELS = 4
 # Where stems are looked for and measured.
 STEM_HEIGHTS_M = np.linspace(0.6, 4.0, 18)
 # A metre of stem in view is enough to find it.
 ENOUGH_SHARE = 1.0 / np.ptp(STEM_HEIGHTS_M)
 # A tree's own bark and branches, and its stool, are no shadow of its place.
 OWN_SPACE_M = 1.0
-CHUNK = 1_000_000
+CHECKED_POINTS = 1_000_000
 MAX_RANGE_M = 200.0
 ON_GROUND_M = 0.15
 
@@ -90,13 +87,12 @@ def sight_through_scan(
     cloud: Cloud, terrain: Grid, scanner_xyz: Points, progress: Progress
 ) -> Sight:
     """By the lines of sight to a stem's lowest 4 m that no point of the scan stops."""
-    nearest_m = _nearest_returns(cloud, scanner_xyz, progress)
+    sight = DepthImage.of(cloud.xyz, VOXEL_M, scanner_xyz, progress)
 
     def seen(xy: Xy) -> Mask:
-        distance_m, direction = _polar(xy - scanner_xyz[:2])
-        rise_m = terrain.at(xy)[:, None] + STEM_HEIGHTS_M - scanner_xyz[2]
-        rows, columns = _bins(direction[:, None], rise_m, distance_m[:, None])
-        free = nearest_m[rows, columns] > distance_m[:, None] - OWN_SPACE_M
+        z_m = terrain.at(xy)[:, None] + STEM_HEIGHTS_M
+        xyz = np.stack(np.broadcast_arrays(xy[:, :1], xy[:, 1:2], z_m), axis=-1)
+        free = sight.behind_m(xyz) < OWN_SPACE_M
         return np.minimum(free.mean(axis=1) / ENOUGH_SHARE, 1.0)
 
     return seen
@@ -106,7 +102,7 @@ def _check_scanner(
     cloud: Cloud, terrain: Grid, scanner_xy: Array, height_m: float, progress: Progress
 ) -> None:
     """Most of a single scan's ground returns lie within three heights of the scanner."""
-    step = max(1, len(cloud) // CHUNK)
+    step = max(1, len(cloud) // CHECKED_POINTS)
     xyz, hits = cloud.xyz[::step], cloud.hits[::step]
     ground = xyz[:, 2] - terrain.at(xyz) < ON_GROUND_M
     offsets, hits = xyz[ground, :2] - scanner_xy, hits[ground].astype(float)
@@ -125,26 +121,3 @@ def _check_scanner(
 
 def _polar(offsets: Array) -> tuple[Array, Array]:
     return np.hypot(offsets[:, 0], offsets[:, 1]), np.arctan2(offsets[:, 1], offsets[:, 0])
-
-
-def _bins(azimuth: Array, rise_m: Floats, distance_m: Floats) -> tuple[Array, Array]:
-    rows = ((np.arctan2(rise_m, distance_m) + np.pi / 2) / BIN_RAD).astype(np.intp)
-    columns = ((azimuth + np.pi) / BIN_RAD).astype(np.intp) % AZIMUTH_BINS
-    return np.minimum(rows, AZIMUTH_BINS // 2 - 1), columns
-
-
-def _nearest_returns(cloud: Cloud, scanner_xyz: Points, progress: Progress) -> Array:
-    """The level distance to the nearest point in each direction; infinite where there is none."""
-    # Close to the scanner a voxel is wider than a bin, and fills one of a coarser image.
-    images = np.full((COARSER_LEVELS + 1, AZIMUTH_BINS // 2, AZIMUTH_BINS), np.inf, np.float32)
-    for start in progress.each(range(0, len(cloud), CHUNK)):
-        offsets = cloud.xyz[start : start + CHUNK] - scanner_xyz.astype(np.float32)
-        distance_m, azimuth = _polar(offsets)
-        rows, columns = _bins(azimuth, offsets[:, 2], distance_m)
-        width = VOXEL_M / np.maximum(distance_m, VOXEL_M) / BIN_RAD
-        level = np.clip(np.ceil(np.log2(width)), 0, COARSER_LEVELS).astype(np.intp)
-        np.minimum.at(images, (level, rows >> level, columns >> level), distance_m)
-    rows, columns = np.indices(images.shape[1:], sparse=True)
-    return np.min(
-        [image[rows >> level, columns >> level] for level, image in enumerate(images)], axis=0
-    )
