@@ -72,20 +72,20 @@ def likelier(trace: Trace, thinner: Trace) -> Trace:
     return thinner if thin > own + margin else trace
 
 
-def is_wood(trace: Trace, noise_m: float, vouched: bool) -> bool:
-    """Whether enough clear, curved bark was seen. The thicker the stem, the more should show.
+def wood_share(trace: Trace, noise_m: float, vouched: bool) -> float:
+    """The clear, curved bark that was seen, over what is needed: more, the thicker the stem.
 
     A wall, the ghosts off an edge, or a circle through two thin stems shows no arc.
     """
     if is_foliage_cone(trace):
-        return False
+        return 0.0
     clear = np.interp(trace.clarity, WOOD_CLARITY, (0, 1))
     curved = np.interp(trace.arc_deg, WOOD_ARC_DEG, (0, 1))
     curved[(trace.arc_deg < FLAT_ARC_DEG) & (trace.scatter_m > FLAT_NOISES * noise_m)] = 0
     needed_m = min(WOOD_M + WOOD_M_PER_CM * trace.dbh_cm, MOST_WOOD_M) / (3 if vouched else 1)
     if trace.is_plain_at_breast:  # a trunk may branch just above
         needed_m = min(needed_m, TRUNK_M)
-    return bool(STEP_M * (clear * curved)[trace.seen].sum() >= needed_m)
+    return float(STEP_M * (clear * curved)[trace.seen].sum() / needed_m)
 
 
 def is_ring_of_stems(trace: Trace) -> bool:

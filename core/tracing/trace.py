@@ -31,6 +31,9 @@ NOISE_SHARE = 0.15  # [simulated] of the noise: the bias that its correction lea
 CRISP_M = 0.0035  # [physics] the scatter of one clean scan
 FAR_SIDE_M, FAR_SIDE_SHARE = 0.005, 0.065  # [real] stems measured again from half their girth
 STRIP_DEG, STRIP_SHARES = (60, 125), (0.2, 0.0)  # [real] of the radius, on arcs so short
+LOBED_CM = (25, 40)  # [real] from where a trunk begins to lose its round shape, to where it has
+FLARE_M = (-0.5, 2.0)  # [design] from a section: a flare is the log of the ratio of the radii there
+ROUND_FLARE, FLARE_SHARE = 0.15, 0.7  # [real] so much of what is beyond the usual may be lobes
 HALF_SEEN = 0.58  # [physics] half a girth's `facing` is 0.64, or this if the fit is a tenth thin
 
 
@@ -60,6 +63,7 @@ class Trace:
     bridged: Mapping[int, float] = field(default_factory=dict)
     break_m: float | None = None  # the height at which a snag ends
     ends_in_shadow: bool = False
+    is_glimpsed: bool = False  # it shows less bark than is asked of a stem, but stands in shadows
     # Where the taper runs out, and the standard deviation of that height's log.
     taper_height: tuple[float, float] = (np.nan, np.nan)
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
@@ -164,9 +168,17 @@ class Trace:
         far_side_m = (FAR_SIDE_M + FAR_SIDE_SHARE * radius_m) * blurred
         # A strip tells only how the bark is curved there, and real stems have flats and corners.
         strip_m = radius_m * np.interp(self._around(self.arc_deg), STRIP_DEG, STRIP_SHARES)
-        unseen_m = np.hypot(far_side_m, strip_m) * self._one_sidedness()
+        unseen_m = np.linalg.norm([far_side_m, strip_m, self._lobes_m()], axis=0)
+        unseen_m *= self._one_sidedness()
         terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_bias_m, unseen_m
         return 200 * np.linalg.norm(terms, axis=0)
+
+    def _lobes_m(self) -> Floats:
+        """How far from round a thick trunk may be behind. One that flares is mostly buttressed."""
+        radius_m, height_m = self.axes.radius_m, self.height_m
+        below_m, above_m = (np.interp(height_m + up_m, height_m, radius_m) for up_m in FLARE_M)
+        flare = np.maximum(np.log(below_m / above_m) - ROUND_FLARE, 0)
+        return FLARE_SHARE * flare * radius_m * np.interp(200 * radius_m, LOBED_CM, (0, 1))
 
     def _bridged(self, values: Floats) -> Floats:
         """With those of the sections that were not seen interpolated."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -23,12 +24,13 @@ from .false_stems import (
     LITTLE_BARK,
     is_plain_foliage,
     is_ring_of_stems,
-    is_wood,
     likelier,
     thinner_guess,
+    wood_share,
 )
 from .feet import on_their_trunks, with_plainer_foot
 from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
+from .glimpses import are_glimpsed, stands_apart
 from .ivy import through_ivy
 from .leaps import without_leap
 from .lobes import without_lobes
@@ -68,8 +70,10 @@ def trace_stems(
     traces, flawed = _traces_from(
         cloud, terrain, seeds, settings, noise_m, [], progress.part(0.2, 1)
     )
-    known = Tracing(settings, traces, noise_m)
-    traces = [*traces, *_in_crowns(cloud, terrain, known, progress.hidden())]
+    # A glimpse may be one lobe of a trunk that only its crown will lead to.
+    known = Tracing(settings, [trace for trace in traces if not trace.is_glimpsed], noise_m)
+    in_crowns = _in_crowns(cloud, terrain, known, progress.hidden())
+    traces = [t for t in traces if not t.is_glimpsed or stands_apart(t, in_crowns)] + in_crowns
     drifted_m, mended = side_by_side(
         lambda: drift_m(cloud, terrain, progress) if len(traces) >= FEWEST_STEMS else 0.0,
         partial(without_misregistration, cloud, traces),
@@ -151,7 +155,10 @@ def _traces_from(
         traces[at] = with_most_bark(traces[at], thicker)
     refit(bole_carried_down, lambda own, bole: with_most_bark(own, [bole]), progress.hidden())
     try_out(on_their_trunks(cloud, traces, noise_m), with_plainer_foot, progress.hidden())
-    wood = np.array([is_wood(trace, noise_m, vouched) for trace in traces], bool)
+    shares = np.array([wood_share(trace, noise_m, vouched) for trace in traces])
+    glimpsed = are_glimpsed(traces, shares, noise_m) & (not vouched)
+    traces = [replace(t, is_glimpsed=bool(g)) for t, g in zip(traces, glimpsed, strict=True)]
+    wood = (shares >= 1) | glimpsed
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_plain_foliage(t)]
     traces = without_lobes(cloud, [*compress(traces, wood)], noise_m)
     reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)

@@ -72,6 +72,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
             seen_m < SEEN_M.fair and not trace.is_plain_at_breast,
             Doubt(f"only {seen_m:g} m of stem was seen", seen_m < SEEN_M.poor),
         ),
+        (trace.is_glimpsed, Doubt("mostly in the shadow of other things", True)),
         (oval or is_fluted, Doubt(not_round)),
         (setting.cut, Doubt("cut by the edge of the scan")),
         (pom != at, Doubt(swollen)),
