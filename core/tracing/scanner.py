@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ..geometry.arrays import Floats, Points
+from ..geometry.arrays import Floats, Points, Xy
 from ..geometry.plane import as_rows
 from ..model.cloud import Cloud
 from ..model.grid import Grid
@@ -21,6 +21,7 @@ from .views import FOOT_SECTIONS, NEIGHBOURS, is_single_scan
 BEARING_RAD = 0.15  # [real] how far a stem's bark faces away from the scanner
 TRIPOD_M = 1.5  # [literature] the usual height, where the search starts
 TRIPODS_M = np.arange(1.0, 2.21, 0.06)  # [physics] a second search starts at the best of these
+RETRIES_M = 0.5 * np.exp(2j * np.pi * np.arange(3) / 3)  # [real] the bearings may be so far off
 LOWEST_M = 0.7  # [physics] the ground is seen edgewise, and so seems to hide itself
 POINTS = 60_000  # [speed]
 BIN_RAD = np.radians(0.25)  # [design] finer than a far stem, yet often shared by two of the points
@@ -28,6 +29,7 @@ BEHIND_M = 1.0  # [physics] deeper than a stem is thick
 STEPS_M = (0.32, 0.16, 0.08, 0.04, 0.02, 0.01)  # [design] of the search
 MOST_MOVES = 4  # [speed] with each step
 ASIDE_M, CONTRAST = 1.0, 0.85  # [simulated] the true place hides under this share of one so far off
+NEAR_M = 0.3  # [simulated] and of one so near: a false place lies in a wide hollow
 TURN_BINS = 16  # [design] 4°: turned so far, the points hide each other only by chance
 MOVES = np.vstack([np.eye(3), -np.eye(3)])  # [design] both ways along each axis
 
@@ -41,13 +43,23 @@ def find_scanner(cloud: Cloud, terrain: Grid, traces: Sequence[Trace]) -> tuple[
         return None
     xyz = cloud.xyz[np.random.default_rng(0).permutation(len(cloud))[: 3 * POINTS]]
     xyz = xyz[xyz[:, 2] - terrain.at(xyz) > LOWEST_M][:POINTS]
+    return _search(xyz, terrain, xy)
+
+
+def _search(xyz: Points, terrain: Grid, xy: Xy) -> tuple[float, ...] | None:
+    """The first place found near there that hides plainly fewer points than those around it."""
     ratio_at = partial(_hidden_ratio, xyz)
-    usual, *others = (np.append(xy, terrain.at(xy) + up_m) for up_m in (TRIPOD_M, *TRIPODS_M))
-    # In an open stand the shadows are narrow, and lead to the scanner only from close by.
-    starts = usual, min(others, key=ratio_at)
-    place = min((_descend(xyz, start) for start in starts), key=ratio_at)
-    aside = min(ratio_at(place + ASIDE_M * move) for move in MOVES if not move[2])
-    return tuple(place.tolist()) if ratio_at(place) < CONTRAST * aside else None
+    for shift_m in (0, *RETRIES_M):
+        near = xy + as_rows(np.array([shift_m], complex))
+        usual, *others = (np.append(near, terrain.at(near) + m) for m in (TRIPOD_M, *TRIPODS_M))
+        # In an open stand the shadows are narrow, and lead to the scanner only from close by.
+        starts = usual, min(others, key=ratio_at)
+        place = min((_descend(xyz, start) for start in starts), key=ratio_at)
+        level = MOVES[MOVES[:, 2] == 0]
+        aside = min(map(ratio_at, place + np.vstack([ASIDE_M * level, NEAR_M * level])))
+        if ratio_at(place) < CONTRAST * aside:
+            return tuple(place.tolist())
+    return None
 
 
 def _descend(xyz: Points, place: Floats) -> Floats:

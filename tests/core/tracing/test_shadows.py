@@ -1,13 +1,19 @@
 """One scanner among trees: where it stood, and what it could not see."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from heuristics import needs, unless
+from stemmap.core.methods import model_ground
+from stemmap.core.options import Settings
+from stemmap.core.progress import Progress
 from stemmap.core.tracing import scanner, shadows
 from woods import Wood, butt_swell
 
 EYE = np.array([5.3, 4.6, 1.7])
 OTHERS = [(2, 2), (2.5, 6.5), (5, 1.2), (6, 8.5), (8, 1.8), (1.2, 4.2), (3.8, 8.6)]
+ASKEW_M = -0.5
 BARK_PER_M2 = 20_000  # so that few beams pass through a stem
 
 
@@ -36,6 +42,29 @@ def test_the_scanner_is_found(seed):
 @needs(scanner, "TRIPODS_M", [scanner.TRIPOD_M], seed=1)
 def test_a_high_tripod_in_an_open_stand_is_found(seed):
     return scanner_error_m(seed) / 0.1
+
+
+def error_from_askew_bearings_m(seed):
+    wood = stand(seed)
+    wood.seen_from(EYE)
+    cloud = wood.cloud()
+    terrain = model_ground(cloud, Settings(), Progress())
+    askew = [
+        replace(trace, axes=replace(trace.axes, xy=trace.axes.xy + ASKEW_M))
+        for trace in wood.tracing().traces
+    ]
+    found = scanner.find_scanner(cloud, terrain, askew)
+    return np.linalg.norm(cloud.frame.to_map(np.array(found)) - EYE) if found else np.inf
+
+
+@needs(scanner, "RETRIES_M", ())
+def test_the_scanner_is_found_where_the_bark_faces_a_little_past_it(seed):
+    return error_from_askew_bearings_m(seed) / 0.1
+
+
+@needs(scanner, "NEAR_M", scanner.ASIDE_M, seed=3)
+def test_a_place_beside_the_scanner_is_not_taken_for_it(seed):
+    return error_from_askew_bearings_m(seed) / 0.1
 
 
 def test_several_scans_have_no_scanner():
