@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry.arrays import Array, Points
+from ..geometry.arrays import Array
 from ..model.frame import Frame
 from ..model.ordered_sample import BLOCKS, OrderedSample
 
@@ -15,19 +15,20 @@ class Sampler:
     """Whenever it holds too many points, it drops every second one."""
 
     def __init__(self) -> None:
-        self._parts: list[Points] = [np.empty((0, 3), np.float32)]
+        self._parts: list[Array] = [np.empty((3, 0), np.float32)]  # numpy is slow on rows of three
         self._stride, self._count = 1, 0
 
     def add(self, xyz: Array, frame: Frame) -> None:
         """Take in the next points: 3 by N, on the map."""
-        picks = xyz[:, -self._count % self._stride :: self._stride]
-        self._parts.append(frame.to_local(picks.T).astype(np.float32))
+        picks = xyz[:, -self._count % self._stride :: self._stride].copy()
+        self._parts.append(frame.to_local(picks.T).T.astype(np.float32))
         self._count += xyz.shape[1]
         while self._count > MOST_POINTS * self._stride:
-            self._parts, self._stride = [np.vstack(self._parts)[::2].copy()], 2 * self._stride
+            self._parts, self._stride = [np.hstack(self._parts)[:, ::2].copy()], 2 * self._stride
 
     def sample(self) -> OrderedSample:
         """Of all that was added."""
-        self._parts = [xyz := np.vstack(self._parts)]
+        xyz = np.hstack(self._parts).T.copy()
+        self._parts = [xyz.T]
         block = np.linspace(0, BLOCKS, len(xyz), endpoint=False).astype(np.int16)
         return OrderedSample(xyz, block, self._stride)

@@ -98,7 +98,7 @@ def heights(title: str, dbh_cm: Array, height_m: Array, units: Units) -> Markup 
 
 def dots(pixels: Array, style: str, decimals: int = 1) -> Markup:
     """Many dots as one path."""
-    path = "".join(f"M{x:.{decimals}f} {y:.{decimals}f}h0" for x, y in pixels)
+    path = "".join(f"M{x:.{decimals}f} {y:.{decimals}f}h0" for x, y in pixels.tolist())
     return tag("path", d=path, class_=style)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..geometry.arrays import Array
-from ..geometry.plane import as_rows
+from ..geometry.plane import as_complex, as_rows
 from ..model.hand_values import has_hand_values
 from ..model.stems import Stems
 from ..model.units import FOOT_M, Units
@@ -94,7 +94,7 @@ def _card(tree: Stems, view: TreeView | None, has_side: bool, units: Units) -> M
 
 def _section(cut: Section, name: str, units: Units) -> Markup:
     scale = np.array([1, -1]) * SIZE / 2 / cut.reach_m
-    pixels = np.unique(np.round(as_rows(cut.points) * scale + SIZE / 2), axis=0)
+    pixels = as_rows(np.unique(as_complex(np.round(as_rows(cut.points) * scale + SIZE / 2))))
     if len(pixels) > MAX_POINTS:
         pixels = np.random.default_rng(0).choice(pixels, MAX_POINTS, replace=False)
     fit = None if cut.fit is None else outline(as_rows(cut.fit) * scale + SIZE / 2)

@@ -20,6 +20,8 @@ TUKEY_VARIANCE = 0.70  # [statistics] what that biweight leaves of a normal vari
 PRIOR_POINTS = 4  # [design] the weight of the earlier estimate of the scatter
 ROUND_FACING = 0.2  # [physics] `facing` is this much short of 1 on an arc of 130°
 
+_SECTOR_COSINES = np.cos(2 * np.pi * np.arange(1, SECTORS // 2) / SECTORS).tolist()
+
 
 def least_scatter_m(radius_m: Floats) -> Floats:
     """How closely points can follow a circle: no stem is rounder, and no scanner finer."""
@@ -84,8 +86,12 @@ def roundness(facing: ComplexXy) -> Floats:
 
 def sector_of(offset: ComplexXy) -> Indices:
     """Each point's sector of the girth, anticlockwise from the west."""
-    turn = np.arctan2(offset.imag, offset.real) / np.float32(2 * np.pi) + np.float32(0.5)
-    return np.minimum((turn * SECTORS).astype(int), SECTORS - 1)
+    # Counting the limits that a cosine has passed is several times as fast as an arc tangent.
+    x, y = offset.real.copy(), offset.imag.copy()
+    cosine, from_east = x / np.sqrt(x * x + y * y + 1e-30), np.zeros(offset.shape, np.int8)
+    for limit in _SECTOR_COSINES:
+        from_east += (cosine < limit).view(np.int8)
+    return (SECTORS // 2 + (from_east ^ -np.signbit(y).view(np.int8))).astype(int)
 
 
 def sector_bins(offset: ComplexXy) -> Indices:

@@ -36,13 +36,13 @@ def core_guess(cloud: Cloud, trace: Trace, noise_m: float) -> Track | None:
         return None
     track = trace.track()
     bulk = track.axes.xy + on_level(track.axes.radius_m * track.facing, track.axes.slope)
-    axes, width_m2, depth_m2 = _cores(cloud, replace(track.axes, xy=bulk), noise_m)
-    radius_m = np.sqrt(np.maximum(width_m2 + depth_m2 - 2 * noise_m**2, MIN_RADIUS_M**2))
-    foot_m = np.quantile(radius_m[:FOOT_SECTIONS], BARE_SHARE)
-    is_round = np.median((width_m2 / depth_m2)[:FOOT_SECTIONS]) < ROUND**2
-    if not is_round or 200 * foot_m > THINNER_SHARE * trace.dbh_cm:
+    pieces = replace(track.axes, xy=bulk)
+    foot, flatness = _cores(cloud, pieces.select(slice(FOOT_SECTIONS)), noise_m)
+    foot_m = np.quantile(foot.radius_m, BARE_SHARE)
+    if np.median(flatness) >= ROUND**2 or 200 * foot_m > THINNER_SHARE * trace.dbh_cm:
         return None
-    axes = replace(axes, radius_m=np.minimum(radius_m, foot_m))
+    axes, _ = _cores(cloud, pieces, noise_m)
+    axes = replace(axes, radius_m=np.minimum(axes.radius_m, foot_m))
     return replace(track, axes=axes, scatter_m=np.full(len(axes), noise_m))
 
 
@@ -55,8 +55,8 @@ def core_or_ring(trace: Trace, core: Trace) -> Trace:
     return core if core.foot_scatter_m < trace.foot_scatter_m and kept > KEPT_SHARE * own else trace
 
 
-def _cores(cloud: Cloud, axes: Axes, noise_m: float) -> tuple[Axes, Floats, Floats]:
-    """The densest line near each piece, and the points' variance on its long and its short axis."""
+def _cores(cloud: Cloud, axes: Axes, noise_m: float) -> tuple[Axes, Floats]:
+    """The core near each piece, and its points' variance on the long axis over that on the short."""
     kernel_m = max(KERNEL_NOISES * noise_m, LEAST_KERNEL_M)
     reach_m = np.full(len(axes), REACH_KERNELS * kernel_m)
     slabs = cut_slabs(cloud, axes, STEP_M / 2, reach_m, POINTS)
@@ -73,4 +73,5 @@ def _cores(cloud: Cloud, axes: Axes, noise_m: float) -> tuple[Axes, Floats, Floa
     seen_m2 = np.maximum([both_m2 + excess_m2, both_m2 - excess_m2], 1e-8) / 2
     # The kernel narrows what it weighs: their precisions add.
     width_m2, depth_m2 = 1 / np.maximum(1 / seen_m2 - kernel_m**-2, reach_m**-2)
-    return axes.moved(shift, tilt, axes.radius_m), width_m2, depth_m2
+    radius_m = np.sqrt(np.maximum(width_m2 + depth_m2 - 2 * noise_m**2, MIN_RADIUS_M**2))
+    return axes.moved(shift, tilt, radius_m), width_m2 / depth_m2

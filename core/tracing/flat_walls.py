@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry.arrays import ComplexXy
+from ..geometry.arrays import Floats
 from ..model.cloud import Cloud
 from .bark import SHELL_SIGMAS
 from .slabs import cut_slabs
@@ -48,14 +48,16 @@ def is_wall(cloud: Cloud, trace: Trace, noise_m: float) -> bool:
     is_thin = on[:, ~is_bark].sum(axis=1) > THIN_SHARE * around.sum(axis=1)
     # A circle keeps within the tolerance of a line for half this length.
     needed_m = max(SHORTEST_M, 8 * np.sqrt(radius_m * tolerance_m))
-    panels = turned.real // PIECE_M + 1j * ((rise_m + TALL_M / 2) // (TALL_M / LAYERS))
     lines = [
-        line for line in np.flatnonzero(is_thin) if _upright_m(panels[line, on[line]]) > needed_m
+        line
+        for line in np.flatnonzero(is_thin)
+        if _upright_m(turned.real[line, on[line]], rise_m[on[line]]) > needed_m
     ]
     return bool(on[lines][:, is_bark].any(axis=0).mean() > FLAT_SHARE)
 
 
-def _upright_m(panels: ComplexXy) -> float:
+def _upright_m(along_m: Floats, rise_m: Floats) -> float:
     """The length of line that has points in nearly every layer, as a branch has not."""
+    panels = along_m // PIECE_M + 1j * ((rise_m + TALL_M / 2) // (TALL_M / LAYERS))
     layers = np.unique(np.unique(panels).real, return_counts=True)[1]
     return PIECE_M * int(np.sum(layers >= LAYERS - 1))

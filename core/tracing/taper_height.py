@@ -46,9 +46,12 @@ def _taper_height(trace: Trace) -> tuple[float, float]:
         # Neighbouring sections err alike, about four at a time.
         weights = 1 / (4 * ((trace.radius_se_m[rows] / radius_m) ** 2 + 0.02**2))
         shape = np.log(1 - trace.height_m[rows] / heights_m[:, None])
-        misfit = np.log(radius_m) - FORMS[:, None, None] * shape
-        misfit -= np.average(misfit, axis=2, weights=weights)[..., None]
-        odds -= 2.5 * np.log1p(misfit**2 * weights / 4).sum(axis=2)
+        size, shape = (
+            (each - (each @ weights / weights.sum())[..., None]) * np.sqrt(weights / 4)
+            for each in (np.log(radius_m), shape)
+        )
+        misfit = (size - FORMS[:, None, None] * shape).astype(np.float32)  # for a far quicker log
+        odds -= 2.5 * np.log(1 + misfit**2).sum(axis=2)
     chances = np.exp(odds - odds.max()).sum(axis=0)
     mean = np.average(np.log(heights_m), weights=chances)
     spread = np.average((np.log(heights_m) - mean) ** 2, weights=chances) ** 0.5

@@ -141,7 +141,7 @@ def _traces_from(
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
     def refit(guess: Guess, better: Better, share: Progress) -> None:
-        try_out(in_threads(lambda t: guess(t, noise_m), traces, progress.hidden()), better, share)
+        try_out([guess(trace, noise_m) for trace in progress.hidden().each(traces)], better, share)
 
     def try_out(tracks: Sequence[Track | None], better: Better, share: Progress) -> None:
         guesses = {at: track for at, track in enumerate(tracks) if track}
@@ -170,7 +170,7 @@ def _traces_from(
     traces = by_silhouettes(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
     traces = [through_ivy(cloud, trace) for trace in traces]
     traces = with_breaks(cloud, [over_ripples(cloud, trace, noise_m) for trace in traces])
-    return in_threads(with_taper_height, traces, progress.part(1, 1)), flawed
+    return [*map(with_taper_height, progress.part(1, 1).each(traces))], flawed
 
 
 def _noise_m(cloud: Cloud, seeds: Seeds) -> float:

@@ -41,8 +41,9 @@ def spires(vegetation: Vegetation, traces: Sequence[Trace]) -> Indices:
         near = near[np.argsort(np.hypot(*(stems.data[near] - tip[:2]).T))]  # the likeliest first
         if (
             np.hypot(*(vegetation.xyz[tips, :2] - tip[:2]).T).min(initial=9) > APART_M
+            and not any(_runs_through(traces[at], tip) for at in near[:1])  # settles most, cheaply
             and _is_spire(vegetation, tip)
-            and not any(_runs_through(traces[at], tip) for at in near)
+            and not any(_runs_through(traces[at], tip) for at in near[1:])
         ):
             tips = np.append(tips, row)
     return tips
