@@ -33,6 +33,7 @@ from .tracing.result import Tracing, TracingSettings
 from .tracing.scan_faults import warn_of_faults
 from .tracing.trace import Trace
 from .tracing.tracer import trace_stems
+from .trees.vegetation import Vegetation
 from .trees.whole_trees import grow_trees
 
 OPTIONS: tuple[Option[Any], ...] = tuple(
@@ -254,8 +255,15 @@ def _traced(
     if not any(stage.method(settings).needs_tracing for stage in stages):
         return Scene(cloud, terrain), progress
     wanted = TracingSettings.of(terrain, settings)
+    vegetation = None
+
+    def prepare_trees() -> None:
+        nonlocal vegetation
+        if any(stage.method(settings).needs_trees for stage in stages):
+            vegetation = Vegetation.of(cloud, terrain)
+
     if not tracing or tracing.settings != wanted:
-        tracing = trace_stems(cloud, terrain, wanted, progress.part(0, 0.7))
+        tracing = trace_stems(cloud, terrain, wanted, progress.part(0, 0.7), prepare_trees)
         progress = progress.part(0.7, 1)
     progress.info(f"Points scatter about the clearest stems by {tracing.noise_m * 1000:.0f} mm.")
     if tracing.shift_m:
@@ -268,7 +276,7 @@ def _traced(
         progress.info(f"The scan seems to be made from one position, near ({x:.2f}, {y:.2f}).")
     if tracing.traces:
         warn_of_faults(cloud, tracing.drift_m, tracing.tilt_deg, progress)
-    return Scene(cloud, terrain, tracing), progress
+    return Scene(cloud, terrain, tracing, vegetation=vegetation), progress
 
 
 def _matched(
@@ -283,7 +291,7 @@ def _matched(
         traces, of_row = scene.traced.traces, scene.trace_of_row(stems)
         hand_height_m = np.full(len(traces), np.nan)
         hand_height_m[of_row[of_row >= 0]] = stems.column("height_manual_m")[of_row >= 0]
-        grown = grow_trees(cloud, terrain, traces, hand_height_m, progress)
+        grown = grow_trees(cloud, terrain, traces, hand_height_m, progress, scene.vegetation)
         scene = replace(scene, whole_trees=grown)
     return scene
 

@@ -13,6 +13,7 @@ from ..model.grid import Grid
 from ..model.stems import Stems
 from ..tracing.result import Tracing
 from ..tracing.trace import Trace
+from ..trees.vegetation import Vegetation
 from ..trees.whole_trees import WholeTrees
 
 
@@ -23,6 +24,7 @@ class Scene:
     Once there is a table of stems, `trace_of_tree` has the place in the tracing of each `tree_id`
     that was found there. Traces that no tree has still count: they own their crowns.
     A method that `needs_trees` also gets the whole tree of each trace.
+    The `vegetation` that those grow in is there only if it was made while the stems were traced.
     """
 
     cloud: Cloud
@@ -30,6 +32,7 @@ class Scene:
     tracing: Tracing | None = None
     trace_of_tree: Mapping[int, int] | None = None
     whole_trees: WholeTrees | None = None
+    vegetation: Vegetation | None = None
 
     @property
     def traced(self) -> Tracing:

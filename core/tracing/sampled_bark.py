@@ -83,6 +83,6 @@ def _nearest_sections(xyz: Points, centres: Points, radius_m: Floats) -> tuple[I
         is_near[west : east + 1, south : north + 1] = True
     rows = np.flatnonzero(is_near[cells[:, 0], cells[:, 1]])
     apart_m, nearest = cKDTree(centres).query(
-        xyz[rows], distance_upper_bound=reach_m.max() + STEP_M
+        xyz[rows], distance_upper_bound=reach_m.max() + STEP_M, workers=-1
     )
     return rows[np.isfinite(apart_m)], nearest[np.isfinite(apart_m)]

@@ -60,28 +60,29 @@ Better = Callable[[Trace, Trace], Trace]
 
 
 def trace_stems(
-    cloud: Cloud, terrain: Grid, settings: TracingSettings, progress: Progress
+    cloud: Cloud,
+    terrain: Grid,
+    settings: TracingSettings,
+    progress: Progress,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Tracing:
-    """Find and fit all stems."""
+    """Find and fit all stems. Following them leaves a core idle, which may run `meanwhile`."""
     seeds = find_seeds(cloud, terrain, progress.part(0, 0.2))
     if not len(seeds):
         return Tracing(settings, [], USUAL_NOISE_M)
     noise_m = _noise_m(cloud, seeds)
-    traces, flawed = _traces_from(
-        cloud, terrain, seeds, settings, noise_m, [], progress.part(0.2, 1)
+    (traces, flawed), (drifted_m, _) = side_by_side(
+        partial(_traces_from, cloud, terrain, seeds, settings, noise_m, [], progress.part(0.2, 1)),
+        lambda: (drift_m(cloud, terrain, progress), meanwhile()),
     )
     # A glimpse may be one lobe of a trunk that only its crown will lead to.
     known = Tracing(settings, [trace for trace in traces if not trace.is_glimpsed], noise_m)
     in_crowns = _in_crowns(cloud, terrain, known, progress.hidden())
     traces = [t for t in traces if not t.is_glimpsed or stands_apart(t, in_crowns)] + in_crowns
-    drifted_m, mended = side_by_side(
-        lambda: drift_m(cloud, terrain, progress) if len(traces) >= FEWEST_STEMS else 0.0,
-        partial(without_misregistration, cloud, traces),
-    )
-    traces, shift_m = mended
+    traces, shift_m = without_misregistration(cloud, traces)
     scanner_xyz = find_scanner(cloud, terrain, traces)
     traces = with_shadows(cloud, traces, scanner_xyz, progress.hidden())
-    faults = drifted_m, tilt_deg(traces), shift_m
+    faults = drifted_m if len(traces) >= FEWEST_STEMS else 0.0, tilt_deg(traces), shift_m
     return Tracing(settings, traces, noise_m, flawed, *faults, scanner_xyz)
 
 

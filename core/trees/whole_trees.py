@@ -92,13 +92,19 @@ class WholeTrees:
 
 
 def grow_trees(
-    cloud: Cloud, terrain: Grid, traces: Sequence[Trace], hand_height_m: Floats, progress: Progress
+    cloud: Cloud,
+    terrain: Grid,
+    traces: Sequence[Trace],
+    hand_height_m: Floats,
+    progress: Progress,
+    vegetation: Vegetation | None = None,
 ) -> WholeTrees:
     """Share the vegetation out, choose the tops, and end the crowns there.
 
     `hand_height_m` has a row a trace, and is NaN where the user gave none.
+    The cloud's `vegetation` is made here, unless it is given.
     """
-    vegetation = Vegetation.of(cloud, terrain)
+    vegetation = vegetation or Vegetation.of(cloud, terrain)
     progress.update(0.4)
     rasters, hidden = side_by_side(
         partial(surface_model, vegetation.top, terrain, cloud.extent_m, CELL_M),
