@@ -140,7 +140,8 @@ def _best_counts(padded: Integers) -> Integers:
     half = -(-cells // 2)
     layers = layers[:, : half - cells + len(best)] | layers[:, cells - half :] << 4
     # Flat pieces that stay in the processor's cache are several times faster than whole layers.
-    for piece in batches(half, 2**17):
+    # With smaller ones, the threads spend their time taking turns.
+    for piece in batches(half, 2**19):
         size, window = piece.stop - piece.start, list(layers[:, piece.start :])
         count, near, far = np.zeros((3, size), np.uint8)
         for line in shifts:
