@@ -101,7 +101,10 @@ def _hidden_ratio(xyz: Points, place: Floats) -> float:
     column = ((np.arctan2(y, x) + np.pi) / BIN_RAD).astype(np.intp)
     bins = column + columns * ((z / range_m + 1) / BIN_RAD).astype(np.intp)
     nearest_m = np.full(columns * rows, np.inf, np.float32)
-    np.minimum.at(nearest_m, bins, range_m)
+    # As `np.minimum.at`, which takes eight times as long before numpy 1.25.
+    nearer = np.arange(len(bins))
+    while len(nearer := nearer[range_m[nearer] < nearest_m[bins[nearer]]]):
+        nearest_m[bins[nearer]] = range_m[nearer]
     hidden, *by_chance = (
         np.sum(range_m > nearest_m.take(bins + turn, mode="clip") + BEHIND_M) + 1
         for turn in (0, -TURN_BINS, TURN_BINS)
