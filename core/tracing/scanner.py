@@ -41,7 +41,8 @@ def find_scanner(cloud: Cloud, terrain: Grid, traces: Sequence[Trace]) -> tuple[
     xy = as_rows(np.array([_faced_xy(traces)]))
     if cloud.depth_inside_m(xy)[0] < ASIDE_M:
         return None
-    xyz = cloud.xyz[np.random.default_rng(0).permutation(len(cloud))[: 3 * POINTS]]
+    rows = np.random.default_rng(0).choice(len(cloud), min(3 * POINTS, len(cloud)), replace=False)
+    xyz = cloud.xyz[rows]
     xyz = xyz[xyz[:, 2] - terrain.at(xyz) > LOWEST_M][:POINTS]
     return _search(xyz, terrain, xy)
 
