@@ -56,7 +56,7 @@ def core_or_ring(trace: Trace, core: Trace) -> Trace:
 
 
 def _cores(cloud: Cloud, axes: Axes, noise_m: float) -> tuple[Axes, Floats]:
-    """The core near each piece, and its points' variance on the long axis over that on the short."""
+    """The core near each piece, and its variance on the long axis over that on the short."""
     kernel_m = max(KERNEL_NOISES * noise_m, LEAST_KERNEL_M)
     reach_m = np.full(len(axes), REACH_KERNELS * kernel_m)
     slabs = cut_slabs(cloud, axes, STEP_M / 2, reach_m, POINTS)
