@@ -39,6 +39,8 @@ LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
 LOST_SE = 0.2  # [design] so unsure a break, seen from one side, is a shadow
 FADED_SHARE = 0.6  # [physics] of its usual arc: a stem that ends on less is going into a shadow
+STUB_DIAMETERS = 20  # [real] of the last section: a shorter tip may be a shadow's edge
+STUB_SE_M = 2.0  # [real] about one such tree in six goes on, by metres
 SUMMIT_SHARE = 0.4  # [physics] of a crown's radius: so far out, it is within `EDGE_SE` of its top
 OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
 
@@ -151,7 +153,7 @@ def grow_trees(
         trace, height_m = traces[at], float(choice.height_m[at])
         end_m = float(hand_height_m[at]) if by_hand[at] else height_m
         crown = crown_of(trace, vegetation.xyz[own], end_m, by_hand[at] or not is_cut[at])
-        error_m = float(np.hypot(se_m[at], LEAST_SE_M))
+        error_m = float(np.linalg.norm([se_m[at], LEAST_SE_M, _shadow_se_m(trace, height_m)]))
         unseen = (Unseen.BEYOND_EDGE if at_edge[at] else Unseen.ABOVE_SCAN) if is_cut[at] else None
         if crown.status == SNAG and not by_hand[at] and _is_lost(trace, error_m / height_m):
             unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
@@ -171,6 +173,13 @@ def _owners(stand: Stand, shares: Shares, ends_z_m: Floats) -> tuple[Indices, Ma
     is_above = stand.vegetation.xyz[:, 2] > ends_z_m[np.maximum(owner, 0)] + VOXEL_M
     owner[(owner >= 0) & is_above] = NOBODY
     return owner, is_sure & (owner >= 0)
+
+
+def _shadow_se_m(trace: Trace, height_m: float) -> float:
+    """The doubt about a top just above where a stem, still thick, goes into a shadow."""
+    last = trace.last_measured
+    is_stub = height_m - trace.height_m[last] < STUB_DIAMETERS * trace.diameter_cm[last] / 100
+    return STUB_SE_M if trace.ends_in_shadow and is_stub else 0.0
 
 
 def _is_lost(trace: Trace, se_share: float) -> bool:

@@ -9,6 +9,7 @@ from stemmap.core.methods import model_ground
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.tracing import scanner, shadows
+from stemmap.core.trees import whole_trees
 from woods import Wood, butt_swell
 
 EYE = np.array([5.3, 4.6, 1.7])
@@ -87,11 +88,8 @@ def test_two_scans_close_together_have_no_scanner(seed):
     return unless(wood.tracing().scanner_xyz is None)
 
 
-def under_a_low_crown(seed):
-    """A tree of 14 m, of which the scanner sees the lowest 3.5 m."""
-    wood = stand(seed)
-    xy = wood.stem(9, 5, 25, 14, per_m2=BARK_PER_M2, shape=butt_swell)
-    middle, radius_m = np.array([1, 0.1, 1.3]), 0.75
+def scan_past_a_crown(wood, middle, radius_m):
+    """One that no beam passes, so far from the scanner."""
 
     def in_sight(*xyz):
         ray = np.column_stack(xyz) - EYE
@@ -102,6 +100,13 @@ def under_a_low_crown(seed):
     wood.keep(in_sight)
     wood.ball(*(EYE + middle), radius_m, 20_000)
     wood.seen_from(EYE)
+
+
+def under_a_low_crown(seed):
+    """A tree of 14 m, of which the scanner sees the lowest 3.5 m."""
+    wood = stand(seed)
+    xy = wood.stem(9, 5, 25, 14, per_m2=BARK_PER_M2, shape=butt_swell)
+    scan_past_a_crown(wood, np.array([1, 0.1, 1.3]), 0.75)
     return wood.mapped().at(xy, 0.1)
 
 
@@ -109,6 +114,26 @@ def under_a_low_crown(seed):
 def test_a_stem_that_a_low_crown_hides_is_no_snag(seed):
     tree = under_a_low_crown(seed)
     return unless(tree["status"] == "tree" and not tree["height_m"] < 10)
+
+
+@needs(whole_trees, "STUB_SE_M", 0)
+def test_foliage_where_a_thick_stem_goes_into_a_shadow_is_no_sure_top(seed):
+    wood = stand(seed)
+    xy = wood.stem(9, 5, 14, 14, per_m2=BARK_PER_M2, shape=butt_swell)
+    wood.ball(9.1, 5.2, 6.6, 0.6, 4000)
+    scan_past_a_crown(wood, np.array([1.24, 0.13, 2.73]), 0.5)
+    tree = wood.mapped().at(xy, 0.1)
+    return unless(tree["quality"] != "good" or abs(tree["height_m"] - 14) < 1)
+
+
+@needs(whole_trees, "STUB_DIAMETERS", np.inf)
+def test_a_top_seen_above_the_shadow_of_its_own_crown_is_sure(seed):
+    wood = stand(seed)
+    xy = wood.stem(9, 5, 14, 9, seen=(0, 5), per_m2=BARK_PER_M2, shape=butt_swell)
+    wood.crown(9, 5, 4.5, 9, 0.8, 30_000)
+    wood.seen_from(EYE)
+    tree = wood.mapped().at(xy, 0.1)
+    return max(abs(tree["height_m"] - 9), tree["height_se_m"])
 
 
 def snag(wood):
