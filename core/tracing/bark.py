@@ -91,7 +91,8 @@ def sector_of(offset: ComplexXy) -> Indices:
     cosine, from_east = x / np.sqrt(x * x + y * y + 1e-30), np.zeros(offset.shape, np.int8)
     for limit in _SECTOR_COSINES:
         from_east += (cosine < limit).view(np.int8)
-    return (SECTORS // 2 + (from_east ^ -np.signbit(y).view(np.int8))).astype(int)
+    south = np.signbit(y).view(np.int8)
+    return (SECTORS // 2 + (from_east ^ -south)).astype(int)  # n ^ -1 is -n - 1: clockwise there
 
 
 def sector_bins(offset: ComplexXy) -> Indices:
