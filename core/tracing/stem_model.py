@@ -129,7 +129,8 @@ def fit_stems(
         rows = np.flatnonzero(sections.stem == stem)
         rows = rows[: max(np.flatnonzero(sections.seen[rows]).max(initial=0), breast + 1) + 1]
         own = {name: column[rows] for name, column in columns.items()}
-        traces.append(Trace(ground_z_m, breast, position_se_m[stem], axes.select(rows), **own))
+        own |= {"axes": axes.select(rows), "noise_m": noise_m}
+        traces.append(Trace(ground_z_m, breast, position_se_m[stem], **own))
     return traces
 
 

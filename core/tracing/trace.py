@@ -28,6 +28,9 @@ MISREGISTERED_M = (0.0014, 0.002)  # [simulated] seen from one scan position, an
 TAPE_SHARE = 0.008  # [tuned] of the radius: a tape bridges the furrows
 FLUTES_SE = 0.25  # [simulated] of what it adds over flutes
 NOISE_SHARE = 0.15  # [simulated] of the noise: the bias that its correction leaves
+# On a stem that is thin beside the noise, the error goes with the square of noise over radius.
+BLUR_DEG, BLUR_FACTORS = (200, 360), (2.0, 0.3)  # [simulated] of the noise, on arcs so long
+MOST_BLUR = 0.4  # [simulated] of the noise
 CRISP_M = 0.0035  # [physics] the scatter of one clean scan
 FAR_SIDE_M, FAR_SIDE_SHARE = 0.005, 0.065  # [real] stems measured again from half their girth
 STRIP_DEG, STRIP_SHARES = (60, 125), (0.2, 0.0)  # [real] of the radius, on arcs so short
@@ -68,6 +71,7 @@ class Trace:
     taper_height: tuple[float, float] = (np.nan, np.nan)
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
     ivy_m: float = 0.0  # the depth of the leaves that were taken off its radius at breast height
+    noise_m: float = 0.0  # the whole scan's
 
     @property
     def height_m(self) -> Floats:
@@ -171,7 +175,16 @@ class Trace:
         unseen_m = np.linalg.norm([far_side_m, strip_m, self._lobes_m()], axis=0)
         unseen_m *= self._one_sidedness()
         terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_bias_m, unseen_m
-        return 200 * np.linalg.norm(terms, axis=0)
+        return 200 * np.linalg.norm([*terms, self._blur_m()], axis=0)
+
+    def _blur_m(self) -> Floats:
+        """Noise fills the near side of a thin stem, and a small circle there seems seen all round.
+
+        Its own scatter is no guide, since the fit has taken up part of the noise.
+        """
+        factor = np.interp(self._around(self.arc_deg), BLUR_DEG, BLUR_FACTORS)
+        share = factor * (self.noise_m / self.axes.radius_m) ** 2
+        return self.noise_m * np.minimum(share, MOST_BLUR)
 
     def _lobes_m(self) -> Floats:
         """How far from round a thick trunk may be behind. One that flares is mostly buttressed."""

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...geometry.arrays import Mask
 from ...model.cloud import Cloud
+from ...tracing.bark import SHELL_SIGMAS
 from ...tracing.false_stems import SAPLING_M
 from ...tracing.slabs import Axes, cut_slabs
 from ...tracing.trace import Trace
+from ...tracing.track import STEP_M
 from ...trees.hidden_trees import LEAST_TREE_M
 from ..scene import Scene
 
@@ -16,6 +20,9 @@ SAPLING_RISE_M = 2.2  # [tuned] a stem that ends within this above breast height
 SAPLING_SES = 1.5  # [tuned] standard errors by which it must then clear the least DBH
 HOLLOW_NOISES, SAPLING_CLARITY = 3.3, 0.68  # [simulated] a larger radius, or clearer bark, is wood
 SHORT_NOISES, SHORT_CLARITY = 4.0, 0.8  # [simulated] the same, where nothing grows above it
+LEAVES_M, LOW_SECTIONS = 0.15, slice(1, 7)  # [design] beyond the bark, from 0.5 to 3.5 m up
+BARE_SHARE = 0.8  # [simulated] of the points there: a leafy sapling has fewer on its shell
+POINTS = 600  # [speed] in a section
 ABOVE_M = 0.5  # [design] the radius and the half height of that air
 REACH_SHARE = 0.999  # [design] of the scan's columns end below its reach: the rest may be strays
 
@@ -36,7 +43,9 @@ def _least_dbh_cm(trace: Trace) -> float:
     """Most stems that soon end are saplings, widened by their leaves: they must clear the limit."""
     if trace.height_m[-1] - trace.height_m[trace.breast] > SAPLING_RISE_M:
         return trace.dbh_cm
-    return max(trace.dbh_cm - SAPLING_SES * trace.diameter_se_cm()[trace.breast], 0)
+    # The error that the scan's noise adds is left out: it is mostly of reading too thin.
+    se_cm = replace(trace, noise_m=0).diameter_se_cm()[trace.breast]
+    return max(trace.dbh_cm - SAPLING_SES * se_cm, 0)
 
 
 def _is_leafy_sapling(cloud: Cloud, trace: Trace, noise_m: float) -> bool:
@@ -47,9 +56,19 @@ def _is_leafy_sapling(cloud: Cloud, trace: Trace, noise_m: float) -> bool:
     noises, clarity = trace.dbh_cm / 200 / noise_m, np.median(trace.clarity[trace.seen])
     if trace.height_m[-1] >= LEAST_TREE_M or noises >= SHORT_NOISES or clarity >= SHORT_CLARITY:
         return False
-    if noises < HOLLOW_NOISES and clarity < SAPLING_CLARITY:
-        return True
-    return not _grows_at(cloud, trace, LEAST_TREE_M + ABOVE_M)
+    is_faint = noises < HOLLOW_NOISES and clarity < SAPLING_CLARITY
+    if not is_faint and _grows_at(cloud, trace, LEAST_TREE_M + ABOVE_M):
+        return False
+    return not _is_bare(cloud, trace)
+
+
+def _is_bare(cloud: Cloud, trace: Trace) -> bool:
+    """Whether it has too few leaves to widen it, and is faint only for want of points."""
+    axes = trace.axes.select(LOW_SECTIONS)
+    slabs = cut_slabs(cloud, axes, STEP_M / 2, axes.radius_m + LEAVES_M, POINTS)
+    off_m = np.abs(np.abs(slabs.offset) - axes.radius_m[:, None])
+    on_shell = off_m < SHELL_SIGMAS * trace.scatter_m[LOW_SECTIONS, None]
+    return bool(on_shell.sum() > BARE_SHARE * (slabs.hits > 0).sum())
 
 
 def _grows_at(cloud: Cloud, trace: Trace, height_m: float) -> bool:
