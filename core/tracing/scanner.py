@@ -38,7 +38,7 @@ def find_scanner(cloud: Cloud, terrain: Grid, traces: Sequence[Trace]) -> tuple[
     """Its XYZ. None if there were several, or if it stood outside, among things not in the scan."""
     if len(traces) < NEIGHBOURS or not is_single_scan(traces):
         return None
-    xy = as_rows(np.array([_faced_xy(traces)]))
+    xy = as_rows(np.array([faced_xy(traces)]))
     if cloud.depth_inside_m(xy)[0] < ASIDE_M:
         return None
     rows = np.random.default_rng(0).choice(len(cloud), min(3 * POINTS, len(cloud)), replace=False)
@@ -77,7 +77,7 @@ def _descend(xyz: Points, place: Floats) -> Floats:
     return place
 
 
-def _faced_xy(traces: Sequence[Trace]) -> complex:
+def faced_xy(traces: Sequence[Trace]) -> complex:
     """Where the stems' bearings meet, by least squares on the angles with Cauchy's weights."""
     xy = np.array([trace.axes.xy[trace.breast] for trace in traces])
     facing = np.array([trace.facing[trace.seen][:FOOT_SECTIONS].mean() for trace in traces])

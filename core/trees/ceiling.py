@@ -7,10 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..geometry.arrays import Floats, Mask
+from ..geometry.arrays import Floats, Mask, Points
 from ..geometry.runs import least_per_group
 from ..model.grid import Grid
+from ..progress import Progress
 from ..tracing.trace import Trace
+from .blind_cone import blind_cone
 from .crowns import is_machined
 from .vegetation import Vegetation
 
@@ -21,6 +23,35 @@ CUT_SHARE, FEWEST_CUT = 0.3, 3  # [physics] a stand has fewer snags than this as
 BLOCK_M = 2.0  # [design] of the highest points, through which a cutting plane is sought
 ON_PLANE_M, ON_PLANE_SHARE = 0.1, 0.35  # [physics] no canopy has so many of them so near one plane
 FEWEST_BLOCKS = 12  # [statistics] any three points lie on a plane
+
+
+def reach_ceiling(
+    vegetation: Vegetation,
+    dsm: Grid,
+    traces: Sequence[Trace],
+    tops: Points,
+    spread_m: Floats,
+    progress: Progress,
+) -> Mask:
+    """Which trees may go on above where the scan ends. It warns of why the scan does."""
+    reach_z_m, is_cut = tops[:, 2] + 2 * spread_m + FADE_M, np.zeros(len(traces), bool)
+    if cone := blind_cone(vegetation, traces):
+        is_cut |= reach_z_m > [*map(cone.ceiling_z_m, traces, tops)]
+        limit_deg = 5 * round(np.degrees(cone.elevation_rad) / 5)
+        progress.warn(
+            f"The scanner looked no higher than about {limit_deg}° above the horizon, so the trees "
+            "near it are cut off, and get no height and no volume. DBH is not affected. For their "
+            "heights, add a scan with the scanner tilted, or one from further away."
+        )
+    if (ceiling_z_m := ceilings_z_m(vegetation, dsm, traces)) is not None:
+        is_cut |= reach_z_m > ceiling_z_m
+        progress.warn(
+            "The scan ends below the treetops, so the trees that reach its upper edge get no "
+            "height and no volume. It was cut off in height, or made with a phone or another "
+            "scanner of short range. DBH is not affected. For heights, use the whole scan, or a "
+            "scanner that reaches the tops."
+        )
+    return is_cut
 
 
 def ceilings_z_m(vegetation: Vegetation, dsm: Grid, traces: Sequence[Trace]) -> Floats | None:

@@ -21,13 +21,14 @@ from ..progress import Progress
 from ..system.threads import side_by_side
 from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
-from .ceiling import FADE_M, THICK_SHARE, ceilings_z_m
+from .ceiling import THICK_SHARE, reach_ceiling
 from .crown_profiles import share_evidence
 from .crowns import Crown, crown_of, may_be_pole
 from .hidden_trees import hidden_tops, spires
 from .network import SHARE_FILE, TOP_FILE, fitted_networks
 from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
 from .shares import Shares, share_out
+from .sparse_tops import shortfall_se_m
 from .stand import Stand
 from .top_choice import choose
 from .top_evidence import possible_tops, top_chances
@@ -57,6 +58,7 @@ class Unseen(Enum):
 class WholeTree:
     """A traced stem's tree. If its top is `unseen`, `top` is where the scan loses it.
 
+    A top `is_sparse` if most of its doubt is that few points reach it.
     A `hand_height_m` bounds the crown, and leaves the top and the height as the scan has them.
     """
 
@@ -68,6 +70,7 @@ class WholeTree:
     crown: Crown
     hand_height_m: float = np.nan
     may_be_pole: bool = False
+    is_sparse: bool = False
 
     def as_booked(self) -> WholeTree:
         """With its hand height in place of the scan's, if it has one."""
@@ -138,16 +141,10 @@ def grow_trees(
     is_cut = leaves & ~np.array(
         [_grazes_edge(cloud, *pair) for pair in zip(traces, tops, strict=True)]
     )
-    if (ceiling_z_m := ceilings_z_m(vegetation, dsm, traces)) is not None:
-        is_cut |= tops[:, 2] + 2 * choice.spread_m > ceiling_z_m - FADE_M
-        progress.warn(
-            "The scan ends below the treetops, so the trees that reach its upper edge get no "
-            "height and no volume. It was cut off in height, or made with a phone or another "
-            "scanner of short range. DBH is not affected. For heights, use the whole scan, or a "
-            "scanner that reaches the tops."
-        )
+    is_cut |= reach_ceiling(vegetation, dsm, traces, tops, choice.spread_m, progress)
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
-    se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge], axis=0)
+    sparse_m = shortfall_se_m(vegetation, tops)
+    se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge, sparse_m], axis=0)
     trees = []
     for at, own in enumerate(rows_by_group(owner, len(traces))):
         trace, height_m = traces[at], float(choice.height_m[at])
@@ -158,7 +155,9 @@ def grow_trees(
         if crown.status == SNAG and not by_hand[at] and _is_lost(trace, error_m / height_m):
             unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
         tree = WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at])
-        trees.append(replace(tree, may_be_pole=may_be_pole(trace, stand.ends.vanishing[at])))
+        is_pole = may_be_pole(trace, stand.ends.vanishing[at])
+        is_sparse = bool(sparse_m[at] ** 2 > error_m**2 / 2)
+        trees.append(replace(tree, may_be_pole=is_pole, is_sparse=is_sparse))
     progress.update(1)
     others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)

@@ -30,3 +30,15 @@ def test_only_stems_seen_all_round_are_halved(tmp_path):
     _, measured, _, rmse_cm, *_ = table_of("half_girth.py", scan)[-1]
     assert measured == "4 of 4"
     assert float(rmse_cm) < 0.5
+
+
+def test_each_position_is_compared_with_the_whole(tmp_path):
+    wood = Wood(6)
+    wood.conifer(1.5, 3, 30, 12)
+    wood.conifer(4.5, 3, 20, 10)
+    xyz = np.concatenate(wood.parts)
+    is_first = (xyz[:, 2] < 0.1) | (xyz[:, 0] < 3)
+    scan = save_scan(tmp_path / "two.las", np.vstack([xyz[is_first], xyz]) + CORNER)
+    first, second, both = table_of("scan_positions.py", scan, str(is_first.sum()))
+    assert [row[1:3] for row in (first, second, both)] == [["1", "0"], ["2", "0"], ["3", "0"]]
+    assert float(both[4]) < 0.2 and float(both[8]) < 0.2

@@ -77,6 +77,8 @@ def _doubts(tree: WholeTree | None) -> list[Doubt]:
     uncertain = f"uncertain by {1.96 * tree.height_se_m:.0f} m"
     if tree.crown.status == SNAG:
         return [Doubt(f"the stem seems broken off, but that is {uncertain}")]
+    if tree.is_sparse:
+        return [Doubt(f"few points reach the top, so the height is {uncertain} and may be too low")]
     why = "on the edge of the scan" if tree.is_at_edge else "hidden, or among other crowns"
     return [Doubt(f"the top is {why}, and {uncertain}")]
 
