@@ -14,14 +14,12 @@ from scipy.optimize import least_squares
 
 from ..geometry.arrays import ComplexXy, Floats, Indices, Points
 from ..geometry.plane import as_complex
-from ..geometry.runs import least_per_group, run_ends
-from ..model.cloud import FINE_BITS, LEVEL_BITS
+from ..geometry.runs import least_per_group
 from ..tracing.scanner import TRIPOD_M, faced_xy
 from ..tracing.trace import Trace
 from ..tracing.views import NEIGHBOURS
-from .vegetation import Vegetation
 
-SECTOR_RAD = np.radians(4)  # [design] each has one steepest point
+SECTORS = 90  # [design] of the horizon, each with one steepest point
 LOWEST_M = 2.0  # [physics] above the tripod: what is lower may be steep only by being near
 TOLERANCES_RAD = np.radians([8, 4, 2, 1, 0.5, 0.25, 0.25])  # [design] of each round of the fit
 # How far the first guess may be off: its X, Y and Z, its elevation, and its tilt both ways.
@@ -42,10 +40,6 @@ class BlindCone(NamedTuple):
     east_rad: float
     north_rad: float
 
-    def ceiling_z_m(self, trace: Trace, top: Floats) -> float:
-        """Over a tree's top or its stem, whichever is lower: far limbs outlast a cut leader."""
-        return float(self.z_at(np.append(trace.centre_at(top[2:]), complex(*top[:2]))).min())
-
     def z_at(self, xy: ComplexXy) -> Floats:
         """How high the scanner saw above these places."""
         offset = xy - complex(self.x, self.y)
@@ -58,22 +52,34 @@ class BlindCone(NamedTuple):
 
     def steepest(self, xyz: Points) -> Indices:
         """The row with the greatest excess in each sector."""
-        turn_rad = np.angle(as_complex(xyz) - complex(self.x, self.y)) + np.pi
-        return least_per_group((turn_rad / SECTOR_RAD).astype(np.intp), -self.excess_rad(xyz))
+        return least_per_group(self.sector_of(xyz), -self.excess_rad(xyz))
+
+    def sector_of(self, xyz: Points) -> Indices:
+        """Of each point, anticlockwise from the west."""
+        turns = np.angle(as_complex(xyz) - complex(self.x, self.y)) / (2 * np.pi) + 0.5
+        return (turns * SECTORS).astype(np.intp) % SECTORS
+
+    def drawn_to(self, rim: Points, weights: Floats, first: BlindCone, sds: Floats) -> BlindCone:
+        """A step of weighted least squares on the excess, with `first` for the prior."""
+
+        def misfits(values: Floats) -> Floats:
+            prior = (values - np.array(first)) / sds
+            return np.append(weights * BlindCone(*values).excess_rad(rim), prior)
+
+        return BlindCone(*least_squares(misfits, self, max_nfev=2).x)
 
     def _limit_rad(self, offset: ComplexXy) -> Floats:
         tilt_rad = self.east_rad * offset.real + self.north_rad * offset.imag
         return self.elevation_rad + tilt_rad / (np.abs(offset) + 1e-9)
 
 
-def blind_cone(vegetation: Vegetation, traces: Sequence[Trace]) -> BlindCone | None:
-    """That of a single scan, if it cuts the vegetation. The scanner may stand outside the scan."""
+def blind_cone(tops: Points, traces: Sequence[Trace]) -> BlindCone | None:
+    """That of a single scan, from each column's highest point. The scanner may stand outside."""
     if len(traces) < NEIGHBOURS:
         return None
     xy = faced_xy(traces)
     z_m = min(traces, key=lambda trace: abs(trace.axes.xy[0] - xy)).ground_z_m + TRIPOD_M
-    xyz = vegetation.top[run_ends(vegetation.keys, LEVEL_BITS - FINE_BITS)]
-    xyz = xyz[xyz[:, 2] > z_m + LOWEST_M]
+    xyz = tops[tops[:, 2] > z_m + LOWEST_M]
     if len(xyz) < FEWEST_SECTORS:
         return None
     cone = _fitted(BlindCone(xy.real, xy.imag, z_m, 0, 0, 0), xyz)
@@ -86,15 +92,10 @@ def _fitted(level: BlindCone, xyz: Points) -> BlindCone:
     """From a level cone, by Cauchy's loss, ever narrower, so that it presses on the points."""
     steepest_rad = level.excess_rad(xyz[level.steepest(xyz)])
     first = level._replace(elevation_rad=float(np.median(steepest_rad)))
-
-    def misfits(values: Floats, rim: Points, weights: Floats) -> Floats:
-        prior = (values - np.array(first)) / SPREADS
-        return np.append(weights * BlindCone(*values).excess_rad(rim), prior)
-
     cone = first
     for tolerance_rad in TOLERANCES_RAD.repeat(2):
         rim = xyz[cone.steepest(xyz)]
         under = np.minimum(cone.excess_rad(rim), 0) / tolerance_rad
         weights = 1 / (1 + under**2) / tolerance_rad
-        cone = BlindCone(*least_squares(misfits, cone, args=(rim, weights), max_nfev=3).x)
+        cone = cone.drawn_to(rim, weights, first, SPREADS)
     return cone

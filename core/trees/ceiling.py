@@ -1,4 +1,4 @@
-"""Whether a scan was cut off in height, or made with a scanner that does not reach the tops."""
+"""Whether a scan was cut off in height, or made with a scanner that does not see the tops."""
 
 from __future__ import annotations
 
@@ -8,12 +8,16 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry.arrays import Floats, Mask, Points
-from ..geometry.runs import least_per_group
+from ..geometry.plane import as_complex
+from ..geometry.runs import least_per_group, run_ends
+from ..model.cloud import FINE_BITS, LEVEL_BITS
 from ..model.grid import Grid
 from ..progress import Progress
 from ..tracing.trace import Trace
-from .blind_cone import blind_cone
+from .blind_cone import BlindCone, blind_cone
 from .crowns import is_machined
+from .overlapping_cones import overlapping_cones
+from .stand import Stand
 from .vegetation import Vegetation
 
 AROUND_M = 4.0  # [physics] a crown's reach: within this, the highest point is the scan's ceiling
@@ -22,29 +26,36 @@ THICK_SHARE, THICK_CM = 0.55, 6.0  # [physics] a stem thicker than both is far f
 CUT_SHARE, FEWEST_CUT = 0.3, 3  # [physics] a stand has fewer snags than this as its tallest things
 BLOCK_M = 2.0  # [design] of the highest points, through which a cutting plane is sought
 ON_PLANE_M, ON_PLANE_SHARE = 0.1, 0.35  # [physics] no canopy has so many of them so near one plane
+UNDER_CONE_M = 1.0  # [physics] a cone's edge is sharp, but a leader may lack points for so long
+OVER_CONE_M = 0.5  # [design] a top so far above the cones that were found was seen from elsewhere
 FEWEST_BLOCKS = 12  # [statistics] any three points lie on a plane
 
 
+def blind_cones(vegetation: Vegetation, terrain: Grid, traces: Sequence[Trace]) -> list[BlindCone]:
+    """Those that cut the vegetation off, of one scan position or of several."""
+    tops = vegetation.top[run_ends(vegetation.keys, LEVEL_BITS - FINE_BITS)]
+    return [cone] if (cone := blind_cone(tops, traces)) else overlapping_cones(tops, terrain)
+
+
 def reach_ceiling(
-    vegetation: Vegetation,
-    dsm: Grid,
-    traces: Sequence[Trace],
-    tops: Points,
-    spread_m: Floats,
-    progress: Progress,
+    stand: Stand, cones: Sequence[BlindCone], tops: Points, spread_m: Floats, progress: Progress
 ) -> Mask:
     """Which trees may go on above where the scan ends. It warns of why the scan does."""
-    reach_z_m, is_cut = tops[:, 2] + 2 * spread_m + FADE_M, np.zeros(len(traces), bool)
-    if cone := blind_cone(vegetation, traces):
-        is_cut |= reach_z_m > [*map(cone.ceiling_z_m, traces, tops)]
-        limit_deg = 5 * round(np.degrees(cone.elevation_rad) / 5)
+    reach_z_m, is_cut = tops[:, 2] + 2 * spread_m, np.zeros(len(tops), bool)
+    if cones:
+        axes = [trace.centre_at(top[2:])[0] for trace, top in zip(stand.traces, tops, strict=True)]
+        places = np.array([as_complex(tops), axes])  # the far limbs outlast a leader that is cut
+        seen_z_m = np.max([cone.z_at(places) for cone in cones], axis=0)
+        is_cut = reach_z_m > seen_z_m.min(axis=0) - UNDER_CONE_M
+        is_cut &= tops[:, 2] < seen_z_m[0] + OVER_CONE_M
+        limit_deg = 5 * round(np.degrees(cones[0].elevation_rad) / 5)
         progress.warn(
             f"The scanner looked no higher than about {limit_deg}° above the horizon, so the trees "
             "near it are cut off, and get no height and no volume. DBH is not affected. For their "
             "heights, add a scan with the scanner tilted, or one from further away."
         )
-    if (ceiling_z_m := ceilings_z_m(vegetation, dsm, traces)) is not None:
-        is_cut |= reach_z_m > ceiling_z_m
+    if (ceiling_z_m := ceilings_z_m(stand.vegetation, stand.dsm, stand.traces)) is not None:
+        is_cut |= reach_z_m > ceiling_z_m - FADE_M
         progress.warn(
             "The scan ends below the treetops, so the trees that reach its upper edge get no "
             "height and no volume. It was cut off in height, or made with a phone or another "

@@ -21,7 +21,7 @@ from ..progress import Progress
 from ..system.threads import side_by_side
 from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
-from .ceiling import THICK_SHARE, reach_ceiling
+from .ceiling import THICK_SHARE, blind_cones, reach_ceiling
 from .crown_profiles import share_evidence
 from .crowns import Crown, crown_of, may_be_pole
 from .hidden_trees import hidden_tops, spires
@@ -122,9 +122,11 @@ def grow_trees(
         return WholeTrees([], vegetation.xyz, owner, owner >= 0, dsm, chm, others)
     stand = Stand.of(cloud, vegetation, dsm, traces, hidden)
     progress.update(0.55)
-    shares, possible = side_by_side(
-        partial(share_out, stand, fitted_networks(SHARE_FILE)), partial(possible_tops, stand)
+    shares, found = side_by_side(
+        partial(share_out, stand, fitted_networks(SHARE_FILE)),
+        lambda: (possible_tops(stand), blind_cones(vegetation, terrain, traces)),
     )
+    possible, cones = found
     progress.update(0.85)
     shared = share_evidence(vegetation, shares, possible.candidates)
     chances = top_chances(possible, shared, WEIGHTS, *fitted_networks(TOP_FILE))
@@ -141,7 +143,7 @@ def grow_trees(
     is_cut = leaves & ~np.array(
         [_grazes_edge(cloud, *pair) for pair in zip(traces, tops, strict=True)]
     )
-    is_cut |= reach_ceiling(vegetation, dsm, traces, tops, choice.spread_m, progress)
+    is_cut |= reach_ceiling(stand, cones, tops, choice.spread_m, progress)
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
     sparse_m = shortfall_se_m(vegetation, tops)
     se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge, sparse_m], axis=0)
