@@ -10,17 +10,18 @@ How far round a scanner sees follows from all the stems of its scan, so that it 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, softmax
 
 from ..geometry.arrays import Floats, Integers
 from ..geometry.columns import Columns
-from ..geometry.plane import on_level
 from ..model.cloud import Cloud
 from ..progress import Progress
 from ..system.threads import in_threads
+from .far_side import resized_behind, view_of
+from .grazing import widening_m
 from .slabs import cut_slabs
 from .trace import ALL_ROUND_DEG, HARMONICS, Trace
 from .track import STEP_M
@@ -42,7 +43,6 @@ EDGE_SD_RAD, EDGE_SD_BY_SPREAD, EDGE_SD_BY_NOISE = 0.04, 0.3, 0.8  # [tuned]
 SHADED_LOG_ODDS, SHADED_BY_SPARSENESS = -3.3, 18  # [tuned] far stems are shaded more often
 SHADED_PER_M = 0.15  # [tuned] and so are the parts among the branches
 TWO_VIEWS = 0.1  # [design] the density of an edge far past the silhouette, against a shaded one's
-CENTRE_SHIFT, OVALITY_SHIFT = -1.5, 0.55  # [physics] by the radius: the near side stays in place
 OFFSET_SD_RAD = 0.06  # [design] how far scanners differ in `EDGE_RAD`
 OFFSETS_RAD = np.linspace(-0.3, 0.3, 61)  # [design] those that are tried
 DEVIATIONS = np.linspace(-4, 4, 33)  # [design] of the prior, at which the posterior is summed
@@ -74,7 +74,10 @@ def by_silhouettes(cloud: Cloud, traces: Sequence[Trace], progress: Progress) ->
         return list(traces)
     edges = in_threads(lambda trace: _edges(cloud, trace), traces, progress)
     offset_rad = _scanners_offset_rad(traces, edges)
-    return [_corrected(*pair, offset_rad) for pair in zip(traces, edges, strict=True)]
+    return [
+        resized_behind(trace, _change_m(trace, own, offset_rad) - widening_m(cloud, trace))
+        for trace, own in zip(traces, edges, strict=True)
+    ]
 
 
 def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[_Edges]) -> float:
@@ -87,23 +90,12 @@ def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[_Edges]) -> fl
     return float(softmax(log_odds) @ OFFSETS_RAD)
 
 
-def _corrected(trace: Trace, edges: _Edges, offset_rad: float) -> Trace:
+def _change_m(trace: Trace, edges: _Edges, offset_rad: float) -> Floats:
     if not len(edges.level):
-        return trace
+        return np.zeros(len(trace.seen))
     log_ratios, weights = edges.posterior(offset_rad)
     means = np.average(log_ratios, axis=0, weights=weights)
-    view, axes = _view(trace), trace.axes
-    change_m = axes.radius_m * np.expm1(np.interp(np.arange(len(axes)), edges.level, means))
-    harmonics_m = trace.harmonics_m.copy()
-    harmonics_m[:, 0] += OVALITY_SHIFT * change_m * view**2
-    xy = axes.xy + on_level(CENTRE_SHIFT * change_m * view, axes.slope)
-    axes = replace(axes, xy=xy, radius_m=axes.radius_m + change_m)
-    return replace(trace, axes=axes, harmonics_m=harmonics_m)
-
-
-def _view(trace: Trace) -> complex:
-    """The direction to the scanner."""
-    return complex(np.exp(1j * np.angle(trace.facing[trace.seen][: 2 * WINDOW].mean())))
+    return trace.axes.radius_m * np.expm1(np.interp(np.arange(len(trace.seen)), edges.level, means))
 
 
 def _edges(cloud: Cloud, trace: Trace) -> _Edges:
@@ -141,7 +133,7 @@ def _sections(cloud: Cloud, trace: Trace) -> Floats:
     outline_m = radius_m[:, None] + (waves * trace.harmonics_m[:, None]).real.sum(axis=2)
     residual_m = np.abs(slabs.offset) - outline_m
     bark = np.abs(residual_m) < shell_m[:, None]
-    count, angle = bark.sum(axis=1), np.angle(slabs.offset / _view(trace))
+    count, angle = bark.sum(axis=1), np.angle(slabs.offset / view_of(trace))
     strays = np.maximum(STRAY_SHARE * count, 1).astype(int)[:, None]
 
     def edge_rad(towards: Floats) -> Floats:

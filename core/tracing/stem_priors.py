@@ -24,7 +24,7 @@ KINK_M, KINK_SHARE = 0.0003, 0.015  # [tuned] of the change in taper
 TAPER_SD_M, TAPER_SD_SHARE = 0.002, 0.03  # [tuned] of the taper
 WIDENING_M, WIDENING_SHARE = 0.0002, 0.008  # [tuned] of a widening upwards
 SWELL, SWELL_M = 0.5, 0.5  # [tuned] the further share at the butt, and its decay length
-HARMONIC_SHARES = (0.025, 0.008)  # [tuned] each harmonic's usual amplitude, of the radius
+HARMONIC_SHARES = (0.025, 0.015)  # [real] each harmonic's usual amplitude, of the radius
 HARMONIC_LENGTHS_M = (12.0, 2.0)  # [tuned] and the length of stem over which it changes
 
 

@@ -1,0 +1,62 @@
+"""Take off what rough bark adds to a stem that was seen from one side.
+
+A beam that meets bark squarely reaches its furrows. One that grazes it sees only the ridges. So the
+flanks seem to stand further out than the front, and the circle through them is too wide. Range
+noise runs along the flanks, so what scatters their points is the roughness itself.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..geometry.arrays import Floats
+from ..model.cloud import Cloud
+from .bark import FINEST_SCATTER_M
+from .far_side import view_of
+from .slabs import cut_slabs
+from .trace import ALL_ROUND_DEG, HARMONICS, Trace
+from .track import STEP_M
+
+POINTS = 600  # [speed] in a section
+SHELL_SCATTERS, SHELL_SHARE = 2.5, 0.03  # [design] bark is within these of the fit, together
+FLANK_RAD, BEHIND_RAD = 1.0, 1.9  # [design] from the line of sight: where a flank begins and ends
+FEWEST_POINTS = 4  # [statistics] on a section's front, and on its flanks
+WINDOW = 11  # [design] sections that are judged together: bark changes slowly up a stem
+WIDENING = 0.7  # [real] of the roughness, added to the radius
+ROUGHEST = 0.08  # [physics] of the radius: more is twigs or moss
+TRIPOD_NOISE_M = (0.008, 0.012)  # [physics] a walking scanner's noise also runs across its beam
+
+
+def widening_m(cloud: Cloud, trace: Trace) -> Floats:
+    """What grazing has added to each section's radius."""
+    variance_m2 = _flank_variance_m2(cloud, trace)
+    known = np.flatnonzero(np.isfinite(variance_m2))
+    if not len(known) or np.median(trace.arc_deg[trace.seen]) >= ALL_ROUND_DEG:
+        return np.zeros(len(variance_m2))
+    usual_m2 = ndimage.median_filter(variance_m2[known], WINDOW, mode="reflect")
+    usual_m2 = np.interp(np.arange(len(variance_m2)), known, usual_m2)
+    roughness_m = np.sqrt(np.maximum(usual_m2 - FINEST_SCATTER_M**2, 0))
+    is_tripod = np.interp(trace.noise_m, TRIPOD_NOISE_M, (1, 0))
+    return is_tripod * WIDENING * np.minimum(roughness_m, ROUGHEST * trace.axes.radius_m)
+
+
+def _flank_variance_m2(cloud: Cloud, trace: Trace) -> Floats:
+    """Of each section's points about its outline, without range noise; NaN if they are too few."""
+    radius_m = trace.axes.radius_m
+    shell_m = SHELL_SCATTERS * trace.scatter_m + SHELL_SHARE * radius_m
+    slabs = cut_slabs(cloud, trace.axes, STEP_M / 2, 1.2 * radius_m + shell_m, POINTS)
+    waves = np.exp(-1j * np.angle(slabs.offset)[..., None] * np.array(HARMONICS))
+    outline_m = radius_m[:, None] + (waves * trace.harmonics_m[:, None]).real.sum(axis=2)
+    residual_m = np.abs(slabs.offset) - outline_m
+    residual_m -= np.gradient(radius_m, STEP_M)[:, None] * slabs.rise_m
+    angle = np.abs(np.angle(slabs.offset / view_of(trace)))
+    bark = (np.abs(residual_m) < shell_m[:, None]) & (angle < BEHIND_RAD)
+    front, flank = bark & (angle < FLANK_RAD), bark & (angle >= FLANK_RAD)
+    values = np.array([residual_m**2, np.cos(angle) ** 2])
+    (front_m2, facing), (flank_m2, grazing) = (
+        (values * part).sum(axis=2) / np.maximum(part.sum(axis=1), 1) for part in (front, flank)
+    )
+    range_noise_m2 = np.maximum(front_m2 - flank_m2, 0) / np.maximum(facing - grazing, 1e-3)
+    is_known = trace.seen & (np.minimum(front.sum(axis=1), flank.sum(axis=1)) >= FEWEST_POINTS)
+    return np.where(is_known, flank_m2 - grazing * range_noise_m2, np.nan)
