@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Mask
+from ..geometry.arrays import Floats, Mask
 from ..geometry.hulls import depth_in_hull_m, hull_edges
 from ..geometry.plane import as_complex, as_rows
 from ..model.cloud import Cloud
@@ -39,6 +39,7 @@ BESIDE = 1.2  # [tuned] and nearer than this, a limb that is carried down borrow
 ROUND_DEG, ROUND_GAP_M = 300, 0.2  # [physics] what sees all round a trunk sees a stem this near it
 LIMB_SHARE = 0.6  # [physics] of the trunk's diameter: a thicker branch makes a fork
 TWIN_CLARITY = 0.75  # [design] so clear from breast height up, a branch of a low fork is a stem
+FAINT_SHARE = 0.5  # [design] of the trunk's clarity: a low fork's second stem is about as clear
 LIMB_M = 0.4  # [physics] a branch that meets its trunk above this has no foot of its own
 
 
@@ -84,7 +85,7 @@ def _is_part_of(trace: Trace, other: Trace) -> bool:
         return True
     if _is_same(trace, other):  # fits that started apart have settled on one trunk
         return _clear_bark_m2(trace) < _clear_bark_m2(other)
-    if _branches_off(trace, other):
+    if _branches_off(trace, other) or _shares_its_foot(trace, other):
         return True
     if trace.dbh_cm > other.dbh_cm or not other.seen[: other.breast + 2].any():
         return False
@@ -132,6 +133,14 @@ def _branches_off(trace: Trace, other: Trace) -> bool:
     return bool(first > trace.breast and touches.any() and trace.dbh_cm < other.dbh_cm)
 
 
+def _shares_its_foot(trace: Trace, other: Trace) -> bool:
+    """Whether it follows a trunk from the ground, and crosses breast height to a limb on no bark."""
+    at = trace.breast
+    is_faint = trace.clarity[at] < FAINT_SHARE * other.clarity[at]
+    is_shared = (_unlikeness(trace, other, slice(at)) < SAME_SHARE).any()
+    return bool(other.is_plain_at_breast and is_faint and is_shared)
+
+
 def _lends_its_foot(trace: Trace, other: Trace) -> bool:
     """Whether the other, about as thick, was carried down into it and has no bark below."""
     if not trace.is_plain_at_breast or other.seen[: other.breast].any():
@@ -143,11 +152,15 @@ def _lends_its_foot(trace: Trace, other: Trace) -> bool:
 
 def _is_same(trace: Trace, other: Trace) -> bool:
     """At breast height; or just below it, where a fork draws each fit towards its own branch."""
-    foot = slice(max(trace.breast - 1, 0), trace.breast + 1)
-    own, its = trace.axes.select(foot), other.axes.select(foot)
-    apart_m = np.abs(own.xy - its.xy) + np.abs(own.radius_m - its.radius_m)
-    share = apart_m / (own.radius_m + its.radius_m)
+    share = _unlikeness(trace, other, slice(max(trace.breast - 1, 0), trace.breast + 1))
     return bool(share.min() < SAME_SHARE and share[-1] < 3 * SAME_SHARE)
+
+
+def _unlikeness(trace: Trace, other: Trace, levels: slice) -> Floats:
+    """How far their circles differ in place and size, as a share of both radii."""
+    own, its = trace.axes.select(levels), other.axes.select(levels)
+    apart_m = np.abs(own.xy - its.xy) + np.abs(own.radius_m - its.radius_m)
+    return apart_m / (own.radius_m + its.radius_m)
 
 
 def _clear_bark_m2(trace: Trace) -> float:

@@ -89,6 +89,24 @@ def test_a_limb_that_is_carried_down_through_its_trunk_and_out_behind_it_is_no_t
     return unless(flaws.flaws(cloud, LEVEL, [half_seen, limb], 0.002) == [None, flaws.PART])
 
 
+def off_a_shared_foot(clarity):
+    """What is wrong with a fit that leaves a trunk at 0.8 m, and is so clear at breast height."""
+    cloud, trunk = fitted_trunk()
+    aside_m = 0.7 * np.clip(trunk.height_m - 0.8, 0, 2)
+    clarities = np.where(np.arange(len(aside_m)) == trunk.breast, clarity, trunk.clarity)
+    other = replace(trunk, axes=replace(trunk.axes, xy=trunk.axes.xy + aside_m), clarity=clarities)
+    return flaws.flaws(cloud, LEVEL, [trunk, other], 0.002)
+
+
+@needs(flaws, "FAINT_SHARE", 0)
+def test_a_fit_that_crosses_from_a_trunks_foot_to_a_limb_is_no_tree(_):
+    return unless(off_a_shared_foot(0.3) == [None, flaws.PART])
+
+
+def test_a_stem_that_forks_below_breast_height_is_two_trees():
+    assert off_a_shared_foot(0.7) == [None, None]
+
+
 def footless_beside_a_half_seen_trunk(towards):
     """What is wrong with a thin stem, 35 cm from a trunk that a scanner in the east saw."""
     cloud, trunk = fitted_trunk()
