@@ -40,9 +40,11 @@ def distinct_stems(
     breast_height_m: float,
     noise_m: float,
     vouched: bool,
+    doubted: Sequence[int] = (),
 ) -> list[Track]:
     """The tracks that are stems of their own at breast height, beside those already `known`.
 
+    Those in the places `doubted` yield to all others.
     Where the user has `vouched` for a stem, half the evidence will do.
     """
     kept = list(known)
@@ -53,7 +55,8 @@ def distinct_stems(
     is_limb, bears_limbs = _limbs_and_trunks(tracks, grounds_z_m + breast_height_m)
     comes_last = is_limb | _spans_a_pair(tracks, grounds_z_m + breast_height_m, is_limb)
     shown = np.array([_bark_shown(track, noise_m) for track in tracks])
-    for at in np.lexsort((-shown, comes_last)):
+    is_doubted = np.isin(np.arange(len(tracks)), doubted)
+    for at in np.lexsort((-shown, comes_last, is_doubted)):
         track, ground_z_m = tracks[at], float(grounds_z_m[at])
         box = _box(track, ground_z_m)
         near = (boxes[: len(kept), :2] < box[2:]) & (boxes[: len(kept), 2:] > box[:2])

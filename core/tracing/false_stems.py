@@ -88,6 +88,11 @@ def wood_share(trace: Trace, noise_m: float, vouched: bool) -> float:
     return float(STEP_M * (clear * curved)[trace.seen].sum() / needed_m)
 
 
+def is_faint_giant(trace: Trace, noise_m: float, vouched: bool) -> bool:
+    """Whether a wide circle shows too little wood, as one that only touches some stems does."""
+    return wood_share(trace, noise_m, vouched) < 1
+
+
 def is_ring_of_stems(trace: Trace) -> bool:
     """Any three stems lie on a wide circle, but they make narrow strips far apart on it."""
     seen = trace.seen

@@ -13,14 +13,10 @@ from scipy import ndimage
 from ..geometry.arrays import Floats
 from ..model.cloud import Cloud
 from .bark import FINEST_SCATTER_M
-from .far_side import view_of
-from .slabs import cut_slabs
-from .trace import ALL_ROUND_DEG, HARMONICS, Trace
-from .track import STEP_M
+from .faces import FLANK_RAD, face_of
+from .trace import ALL_ROUND_DEG, Trace
 
-POINTS = 600  # [speed] in a section
-SHELL_SCATTERS, SHELL_SHARE = 2.5, 0.03  # [design] bark is within these of the fit, together
-FLANK_RAD, BEHIND_RAD = 1.0, 1.9  # [design] from the line of sight: where a flank begins and ends
+BEHIND_RAD = 1.9  # [physics] from the line of sight: no bark is seen further round
 FEWEST_POINTS = 4  # [statistics] on a section's front, and on its flanks
 WINDOW = 11  # [design] sections that are judged together: bark changes slowly up a stem
 WIDENING = 0.7  # [real] of the roughness, added to the radius
@@ -43,16 +39,9 @@ def widening_m(cloud: Cloud, trace: Trace) -> Floats:
 
 def _flank_variance_m2(cloud: Cloud, trace: Trace) -> Floats:
     """Of each section's points about its outline, without range noise; NaN if they are too few."""
-    radius_m = trace.axes.radius_m
-    shell_m = SHELL_SCATTERS * trace.scatter_m + SHELL_SHARE * radius_m
-    slabs = cut_slabs(cloud, trace.axes, STEP_M / 2, 1.2 * radius_m + shell_m, POINTS)
-    waves = np.exp(-1j * np.angle(slabs.offset)[..., None] * np.array(HARMONICS))
-    outline_m = radius_m[:, None] + (waves * trace.harmonics_m[:, None]).real.sum(axis=2)
-    residual_m = np.abs(slabs.offset) - outline_m
-    residual_m -= np.gradient(radius_m, STEP_M)[:, None] * slabs.rise_m
-    angle = np.abs(np.angle(slabs.offset / view_of(trace)))
-    bark = (np.abs(residual_m) < shell_m[:, None]) & (angle < BEHIND_RAD)
-    front, flank = bark & (angle < FLANK_RAD), bark & (angle >= FLANK_RAD)
+    bark, angle, residual_m = face_of(cloud, trace)
+    angle = np.abs(angle)
+    front, flank = bark & (angle < FLANK_RAD), bark & (angle >= FLANK_RAD) & (angle < BEHIND_RAD)
     values = np.array([residual_m**2, np.cos(angle) ** 2])
     (front_m2, facing), (flank_m2, grazing) = (
         (values * part).sum(axis=2) / np.maximum(part.sum(axis=1), 1) for part in (front, flank)

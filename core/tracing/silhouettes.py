@@ -20,20 +20,13 @@ from ..geometry.columns import Columns
 from ..model.cloud import Cloud
 from ..progress import Progress
 from ..system.threads import in_threads
-from .far_side import resized_behind, view_of
-from .grazing import widening_m
-from .slabs import cut_slabs
-from .trace import ALL_ROUND_DEG, HARMONICS, Trace
-from .track import STEP_M
-from .views import is_single_scan
+from .faces import FLANK_RAD, face_of
+from .trace import ALL_ROUND_DEG, Trace
 
-POINTS = 600  # [speed] in a section
 WINDOW = 7  # [design] sections that are judged together: 3.5 m, over which a shape lasts
 FEWEST_POINTS, FEWEST_SECTIONS = 10, 2  # [statistics] that show an edge
-SHELL_SCATTERS, SHELL_SHARE = 2.5, 0.03  # [design] bark is within these of the fit, together
 STRAY_SHARE = 0.01  # [design] of the bark's points, which may lie past its edge
 UNSHADED = 0.7  # [design] the quantile of a window's edges: twigs shorten some, and lengthen none
-FLANK_RAD = 1.0  # [design] from the line of sight: beyond this, range noise runs along the bark
 # Angles are from the line of sight. Noise is a share of the radius.
 EDGE_RAD = 1.42  # [tuned] where the bark of a true circle ends
 LEAST_EDGE_RAD = 1.1  # [real] the flattest faces reach further, so this is a shadow
@@ -68,16 +61,13 @@ class _Edges(Columns):
         return log_ratio, likelihood * np.exp(-(DEVIATIONS[:, None] ** 2) / 2)
 
 
-def by_silhouettes(cloud: Cloud, traces: Sequence[Trace], progress: Progress) -> list[Trace]:
-    """The traces, corrected if the scan was made from one position."""
-    if not is_single_scan(traces):
-        return list(traces)
+def changes_by_silhouettes_m(
+    cloud: Cloud, traces: Sequence[Trace], progress: Progress
+) -> list[Floats]:
+    """What each stem of a single scan should add to the radius of each section."""
     edges = in_threads(lambda trace: _edges(cloud, trace), traces, progress)
     offset_rad = _scanners_offset_rad(traces, edges)
-    return [
-        resized_behind(trace, _change_m(trace, own, offset_rad) - widening_m(cloud, trace))
-        for trace, own in zip(traces, edges, strict=True)
-    ]
+    return [_change_m(*pair, offset_rad) for pair in zip(traces, edges, strict=True)]
 
 
 def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[_Edges]) -> float:
@@ -126,14 +116,8 @@ def _sections(cloud: Cloud, trace: Trace) -> Floats:
     They are where the bark ends on the left and on the right, the noise on its flanks, and one over
     the root of its number of points.
     """
-    radius_m = trace.axes.radius_m
-    shell_m = SHELL_SCATTERS * trace.scatter_m + SHELL_SHARE * radius_m
-    slabs = cut_slabs(cloud, trace.axes, STEP_M / 2, 1.2 * radius_m + shell_m, POINTS)
-    waves = np.exp(-1j * np.angle(slabs.offset)[..., None] * np.array(HARMONICS))
-    outline_m = radius_m[:, None] + (waves * trace.harmonics_m[:, None]).real.sum(axis=2)
-    residual_m = np.abs(slabs.offset) - outline_m
-    bark = np.abs(residual_m) < shell_m[:, None]
-    count, angle = bark.sum(axis=1), np.angle(slabs.offset / view_of(trace))
+    bark, angle, residual_m = face_of(cloud, trace)
+    count, radius_m = bark.sum(axis=1), trace.axes.radius_m
     strays = np.maximum(STRAY_SHARE * count, 1).astype(int)[:, None]
 
     def edge_rad(towards: Floats) -> Floats:

@@ -22,6 +22,7 @@ from .duplicates import distinct_stems
 from .false_stems import (
     GIANT_M,
     LITTLE_BARK,
+    is_faint_giant,
     is_plain_foliage,
     is_ring_of_stems,
     likelier,
@@ -43,7 +44,7 @@ from .scanner import find_scanner
 from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
 from .shadows import with_shadows
-from .silhouettes import by_silhouettes
+from .single_scan import with_far_sides
 from .stem_model import fit_stems
 from .strips import bole_carried_down, is_too_slender, thicker_guesses, with_most_bark
 from .taped_girth import taped
@@ -133,12 +134,14 @@ def _traces_from(
         return [trace for batch in found for trace in batch]
 
     # Before the choice, in which a false giant would displace the stems that it runs through.
-    giants = [at for at, own in enumerate(tracks) if np.median(own.axes.radius_m) > GIANT_M]
-    fits = shaped([tracks[at] for at in giants], progress.hidden())
-    rings = set(compress(giants, map(is_ring_of_stems, fits)))
-    tracks = [track for at, track in enumerate(tracks) if at not in rings]
-    breast_m = settings.breast_height_m
-    tracks = distinct_stems(tracks, known_tracks, terrain, breast_m, noise_m, vouched)
+    is_giant = np.array([np.median(own.axes.radius_m) > GIANT_M for own in tracks], bool)
+    fits = shaped([*compress(tracks, is_giant)], progress.hidden())
+    is_ring, is_faint = np.zeros((2, len(tracks)), bool)
+    is_ring[is_giant] = [*map(is_ring_of_stems, fits)]
+    is_faint[is_giant] = [is_faint_giant(fit, noise_m, vouched) for fit in fits]
+    tracks, breast_m = [*compress(tracks, ~is_ring)], settings.breast_height_m
+    doubted = np.flatnonzero(is_faint[~is_ring]).tolist()
+    tracks = distinct_stems(tracks, known_tracks, terrain, breast_m, noise_m, vouched, doubted)
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
     def refit(guess: Guess, better: Better, share: Progress) -> None:
@@ -168,7 +171,7 @@ def _traces_from(
     traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
     ridges = are_ridges(traces)
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
-    traces = by_silhouettes(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
+    traces = with_far_sides(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
     traces = [through_ivy(cloud, trace) for trace in traces]
     traces = with_breaks(cloud, [over_ripples(cloud, trace, noise_m) for trace in traces])
     return [*map(with_taper_height, progress.part(1, 1).each(traces))], flawed

@@ -309,6 +309,23 @@ def test_a_track_through_a_ring_of_stems_is_not_a_giant(seed):
         return unless([round(trace.dbh_cm) for trace in wood.tracing().traces] == [24] * 5)
 
 
+@needs(tracer, "is_faint_giant", lambda *_: False)
+def test_a_wide_circle_that_only_touches_a_stem_does_not_displace_it(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(4, 4, 9, 10, seen=(0, 4), arc_deg=170)
+    track_seeds = tracer.track_seeds
+
+    def with_a_giant(*given):  # as chance gives, in one single scan of three
+        tracks = track_seeds(*given)
+        axes, ones = tracks[0].axes, np.ones(len(tracks[0].axes))
+        giant = replace(axes, xy=(2.54 + 4j) * ones, radius_m=1.5 * ones, slope=0j * ones)
+        return [Track(giant, 0.02 * ones, 0.9 * ones, 0.85 * ones + 0j), *tracks]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracer, "track_seeds", with_a_giant)
+        return unless([round(trace.dbh_cm) for trace in wood.tracing().traces] == [9])
+
+
 @needs(outer_wall, "HALVES", ())
 def test_twigs_above_one_another_are_no_planks(seed):
     rng = np.random.default_rng(seed)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heuristics import needs
-from stemmap.core.tracing import silhouettes, tracer
+from stemmap.core.tracing import silhouettes, single_scan
 from woods import Wood
 
 TURN = np.exp(1j * np.linspace(0, 2 * np.pi, 2000))
@@ -39,15 +39,15 @@ def dbh_error_cm(shape, seed, lit_below_m=1, views=(1,)):
 
 
 def uncorrected(cloud, traces, progress):
-    return traces
+    return np.zeros(len(traces))
 
 
-@needs(tracer, "by_silhouettes", uncorrected)
+@needs(single_scan, "changes_by_silhouettes_m", uncorrected)
 def test_a_flat_face_does_not_make_a_stem_thicker(seed):
     return abs(dbh_error_cm(outline(0.11, 0.13), seed)) / 1.8
 
 
-@needs(tracer, "by_silhouettes", uncorrected)
+@needs(single_scan, "changes_by_silhouettes_m", uncorrected)
 def test_a_narrow_face_does_not_make_a_stem_thinner(seed):
     return abs(dbh_error_cm(outline(0.13, 0.115), seed)) / 1
 
@@ -63,3 +63,16 @@ def test_a_round_stem_keeps_its_diameter():
 
 def test_a_stem_seen_from_two_positions_has_no_silhouette_to_go_by():
     assert abs(dbh_error_cm(outline(0.12, 0.12), 0, views=(1, np.exp(0.8j)))) < 0.4
+
+
+@needs(single_scan, "COLUMNS_SE", 0)
+def test_two_columns_of_beams_give_no_sure_diameter(seed):
+    wood = Wood(4, noise=0.003, seed=seed)
+    for centre in (1 + 1j, 1 + 3j, 3 + 1j, 3 + 3j):
+        scan(wood, centre, outline(0.1, 0.1))
+    for xy in 2 + 2j + 0.12 * np.exp([-0.6j, 0.6j]):
+        z_m = np.arange(0, 9, 0.05)
+        wood.add(xy.real + wood.rng.normal(0, 0.012, len(z_m)), xy.imag + 0 * z_m, z_m)
+    trace = min(wood.tracing().traces, key=lambda trace: abs(trace.axes.xy[0] - 2 - 2j))
+    assert abs(trace.axes.xy[0] - 2 - 2j) < 0.3
+    return abs(trace.dbh_cm - 24) / (1.96 * trace.diameter_se_cm()[trace.breast])
