@@ -134,7 +134,7 @@ def _branches_off(trace: Trace, other: Trace) -> bool:
 
 
 def _shares_its_foot(trace: Trace, other: Trace) -> bool:
-    """Whether it follows a trunk from the ground, and crosses breast height to a limb on no bark."""
+    """Whether it follows a trunk from the ground, and crosses to a limb on little bark."""
     at = trace.breast
     is_faint = trace.clarity[at] < FAINT_SHARE * other.clarity[at]
     is_shared = (_unlikeness(trace, other, slice(at)) < SAME_SHARE).any()
