@@ -4,6 +4,7 @@ A circle through a flat face is too wide, and one through a narrow face too thin
 any convex stem up to its silhouette, which lies abreast of the true centre. So bark that ends short
 of the fitted centre on both sides tells of a thinner stem, unless something shades it. The
 correction is the posterior mean of those two explanations, with the fit's own error as the prior.
+The posterior's spread tells how much surer the edges make it.
 How far round a scanner sees follows from all the stems of its scan, so that it adds no bias.
 """
 
@@ -11,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -38,6 +40,8 @@ SHADED_PER_M = 0.15  # [tuned] and so are the parts among the branches
 TWO_VIEWS = 0.1  # [design] the density of an edge far past the silhouette, against a shaded one's
 OFFSET_SD_RAD = 0.06  # [design] how far scanners differ in `EDGE_RAD`
 OFFSETS_RAD = np.linspace(-0.3, 0.3, 61)  # [design] those that are tried
+USUAL_DOUBT_LEFT = 0.87  # [real] of the prior's, on the stems for which the errors were set
+SE_FACTORS = (0.7, 1.1)  # [real] with the plainest edges, and with none
 DEVIATIONS = np.linspace(-4, 4, 33)  # [design] of the prior, at which the posterior is summed
 
 
@@ -61,13 +65,18 @@ class _Edges(Columns):
         return log_ratio, likelihood * np.exp(-(DEVIATIONS[:, None] ** 2) / 2)
 
 
-def changes_by_silhouettes_m(
-    cloud: Cloud, traces: Sequence[Trace], progress: Progress
-) -> list[Floats]:
-    """What each stem of a single scan should add to the radius of each section."""
+class Correction(NamedTuple):
+    """For each section: what its radius should gain, and what its error is multiplied by."""
+
+    change_m: Floats
+    se_factor: Floats
+
+
+def by_silhouettes(cloud: Cloud, traces: Sequence[Trace], progress: Progress) -> list[Correction]:
+    """For each stem of a single scan."""
     edges = in_threads(lambda trace: _edges(cloud, trace), traces, progress)
     offset_rad = _scanners_offset_rad(traces, edges)
-    return [_change_m(*pair, offset_rad) for pair in zip(traces, edges, strict=True)]
+    return [_correction(*pair, offset_rad) for pair in zip(traces, edges, strict=True)]
 
 
 def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[_Edges]) -> float:
@@ -80,12 +89,17 @@ def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[_Edges]) -> fl
     return float(softmax(log_odds) @ OFFSETS_RAD)
 
 
-def _change_m(trace: Trace, edges: _Edges, offset_rad: float) -> Floats:
+def _correction(trace: Trace, edges: _Edges, offset_rad: float) -> Correction:
+    levels = np.arange(len(trace.seen))
     if not len(edges.level):
-        return np.zeros(len(trace.seen))
+        return Correction(np.zeros(len(levels)), np.full(len(levels), SE_FACTORS[1]))
     log_ratios, weights = edges.posterior(offset_rad)
     means = np.average(log_ratios, axis=0, weights=weights)
-    return trace.axes.radius_m * np.expm1(np.interp(np.arange(len(trace.seen)), edges.level, means))
+    left = np.sqrt(np.average((log_ratios - means) ** 2, axis=0, weights=weights)) / edges.prior_sd
+    return Correction(
+        trace.axes.radius_m * np.expm1(np.interp(levels, edges.level, means)),
+        np.clip(np.interp(levels, edges.level, left) / USUAL_DOUBT_LEFT, *SE_FACTORS),
+    )
 
 
 def _edges(cloud: Cloud, trace: Trace) -> _Edges:

@@ -13,7 +13,7 @@ from ..model.cloud import Cloud
 from ..progress import Progress
 from .faces import view_of
 from .grazing import widening_m
-from .silhouettes import changes_by_silhouettes_m
+from .silhouettes import by_silhouettes
 from .trace import Trace
 from .views import FOOT_SECTIONS, is_single_scan
 
@@ -27,11 +27,11 @@ def with_far_sides(cloud: Cloud, traces: Sequence[Trace], progress: Progress) ->
     """The traces, corrected if the scan was made from one position."""
     if not is_single_scan(traces):
         return list(traces)
-    changes_m = changes_by_silhouettes_m(cloud, traces, progress)
-    return [
-        _with_doubt_of_columns(_resized_behind(trace, change_m - widening_m(cloud, trace)))
-        for trace, change_m in zip(progress.hidden().each(traces), changes_m, strict=True)
-    ]
+    corrections, corrected = by_silhouettes(cloud, traces, progress), []
+    for trace, own in zip(progress.hidden().each(traces), corrections, strict=True):
+        resized = _resized_behind(trace, own.change_m - widening_m(cloud, trace))
+        corrected.append(replace(_with_doubt_of_columns(resized), se_factor=own.se_factor))
+    return corrected
 
 
 def _resized_behind(trace: Trace, change_m: Floats) -> Trace:

@@ -72,6 +72,7 @@ class Trace:
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
     ivy_m: float = 0.0  # the depth of the leaves that were taken off its radius at breast height
     noise_m: float = 0.0  # the whole scan's
+    se_factor: Floats | float = 1.0  # by how plainly a single scan shows each section's edges
 
     @property
     def height_m(self) -> Floats:
@@ -175,7 +176,7 @@ class Trace:
         unseen_m = np.linalg.norm([far_side_m, strip_m, self._lobes_m()], axis=0)
         unseen_m *= self._one_sidedness()
         terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_bias_m, unseen_m
-        return 200 * np.linalg.norm([*terms, self._blur_m()], axis=0)
+        return 200 * self.se_factor * np.linalg.norm([*terms, self._blur_m()], axis=0)
 
     def _blur_m(self) -> Floats:
         """Noise fills the near side of a thin stem, and a small circle there seems seen all round.

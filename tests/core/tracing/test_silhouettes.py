@@ -27,27 +27,30 @@ def scan(wood, centre, shape, view=1, lit_below_m=1):
     wood.add(xy.real, xy.imag, wood.rng.uniform(0, 4, len(y_m)))
 
 
-def dbh_error_cm(shape, seed, lit_below_m=1, views=(1,)):
-    """Of a stem among four round ones."""
+def traced(shape, seed, lit_below_m=1, views=(1,)):
+    """A stem among four round ones."""
     wood = Wood(4, noise=0.0005, seed=seed)
     for view in views:
         scan(wood, 2 + 2j, shape, view, lit_below_m)
         for centre in (1 + 1j, 1 + 3j, 3 + 1j, 3 + 3j):
             scan(wood, centre, outline(0.1, 0.1), view)
-    trace = min(wood.tracing().traces, key=lambda trace: abs(trace.axes.xy[0] - 2 - 2j))
-    return trace.dbh_cm - 100 * np.abs(np.diff(shape)).sum() / np.pi
+    return min(wood.tracing().traces, key=lambda trace: abs(trace.axes.xy[0] - 2 - 2j))
+
+
+def dbh_error_cm(shape, *given, **named):
+    return traced(shape, *given, **named).dbh_cm - 100 * np.abs(np.diff(shape)).sum() / np.pi
 
 
 def uncorrected(cloud, traces, progress):
-    return np.zeros(len(traces))
+    return [silhouettes.Correction(0, 1)] * len(traces)
 
 
-@needs(single_scan, "changes_by_silhouettes_m", uncorrected)
+@needs(single_scan, "by_silhouettes", uncorrected)
 def test_a_flat_face_does_not_make_a_stem_thicker(seed):
     return abs(dbh_error_cm(outline(0.11, 0.13), seed)) / 1.8
 
 
-@needs(single_scan, "changes_by_silhouettes_m", uncorrected)
+@needs(single_scan, "by_silhouettes", uncorrected)
 def test_a_narrow_face_does_not_make_a_stem_thinner(seed):
     return abs(dbh_error_cm(outline(0.13, 0.115), seed)) / 1
 
@@ -55,6 +58,14 @@ def test_a_narrow_face_does_not_make_a_stem_thinner(seed):
 @needs(silhouettes, "SHADED_LOG_ODDS", -99)
 def test_a_round_stem_that_is_half_in_shadow_is_not_made_thinner(seed):
     return abs(dbh_error_cm(outline(0.15, 0.15), seed, 0.11)) / 1.5
+
+
+@needs(silhouettes, "SE_FACTORS", (1, 1))
+def test_a_stem_with_both_edges_in_view_is_surer_than_one_with_an_edge_in_shadow(seed):
+    plain, shaded = (traced(outline(0.15, 0.15), seed, lit_m) for lit_m in (1, 0.13))
+    plain_cm, shaded_cm = (own.diameter_se_cm()[own.breast] for own in (plain, shaded))
+    assert abs(plain.dbh_cm - 30) < 1.96 * plain_cm
+    return plain_cm / shaded_cm / 0.7
 
 
 def test_a_round_stem_keeps_its_diameter():
