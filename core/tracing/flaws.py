@@ -15,7 +15,7 @@ from ..model.grid import Grid
 from .flat_walls import is_wall
 from .slabs import are_empty
 from .taped_girth import HIGHEST_M, REACH
-from .trace import ALL_ROUND_DEG, ONE_SCAN_DEG, Trace
+from .trace import ALL_ROUND_DEG, MEASURED_CLARITY, ONE_SCAN_DEG, Trace
 from .track import STEP_M
 from .views import usual_arc_deg
 
@@ -128,7 +128,7 @@ def _branches_off(trace: Trace, other: Trace) -> bool:
     apart_m = np.abs(trace.axes.xy - other.centre_at(z_m))
     both_m = trace.axes.radius_m + np.interp(z_m, other.axes.z_m, other.axes.radius_m)
     is_inside = apart_m < WITHIN * both_m
-    first = np.flatnonzero(np.append(trace.seen & ~is_inside, True))[0]
+    first = np.flatnonzero(np.append((trace.clarity > MEASURED_CLARITY) & ~is_inside, True))[0]
     touches = (apart_m < both_m)[trace.breast : first + 1]
     return bool(first > trace.breast and touches.any() and trace.dbh_cm < other.dbh_cm)
 

@@ -77,16 +77,26 @@ def test_a_closed_ring_is_no_hollow_between_buttresses(arc_deg, is_hollow):
     assert flaws._is_hollow_of(short, tall) == is_hollow
 
 
-@needs(flaws, "_branches_off", lambda *_: False)
-def test_a_limb_that_is_carried_down_through_its_trunk_and_out_behind_it_is_no_tree(seed):
+def through_its_trunk(seed, clarity_below):
+    """A limb that is carried down through its trunk, and out behind it."""
     cloud, trunk = fitted_trunk(seed)
     from_west = -0.6 + 0 * trunk.facing
     half_seen = replace(trunk, arc_deg=np.minimum(trunk.arc_deg, 180), facing=from_west)
     aside_m = 0.35 * (2.5 - trunk.height_m)
     axes = replace(trunk.axes, xy=trunk.axes.xy + aside_m, radius_m=0.6 * trunk.axes.radius_m)
-    is_seen = trunk.height_m > 3
-    limb = replace(half_seen, axes=axes, seen=is_seen, clarity=trunk.clarity * is_seen)
-    return unless(flaws.flaws(cloud, LEVEL, [half_seen, limb], 0.002) == [None, flaws.PART])
+    clarity = np.where(trunk.height_m > 3, trunk.clarity, clarity_below * (trunk.height_m < 1))
+    limb = replace(half_seen, axes=axes, seen=clarity > 0, clarity=clarity)
+    return flaws.flaws(cloud, LEVEL, [half_seen, limb], 0.002)
+
+
+@needs(flaws, "_branches_off", lambda *_: False)
+def test_a_limb_that_is_carried_down_through_its_trunk_and_out_behind_it_is_no_tree(seed):
+    return unless(through_its_trunk(seed, 0) == [None, flaws.PART])
+
+
+@needs(flaws, "MEASURED_CLARITY", 0)
+def test_nor_do_leaves_at_the_foot_of_the_trunk_make_it_one(seed):
+    return unless(through_its_trunk(seed, 0.27) == [None, flaws.PART])
 
 
 def off_a_shared_foot(clarity):
