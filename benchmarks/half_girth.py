@@ -1,6 +1,7 @@
 """Measure the stems that a scan shows all round again, from each of four sides alone.
 
-It needs no field data, so it tells on any real scan what a single scan position would cost.
+It needs no field data, so it tells on any real scan what the unseen side costs. No beam
+grazed the flanks that are left, so the correction for that is off unless `--grazing` is given.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from stemmap.core.model.stems import Stems
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.read import read_cloud
+from stemmap.core.tracing import grazing
 from stemmap.core.tracing.trace import Trace
 
 LEAST_ARC_DEG, LEAST_DBH_CM = 250, 8
@@ -73,12 +75,15 @@ def table_row(name: str, cases: Array) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench halves", description=__doc__)
     parser.add_argument("scans", nargs="+", type=Path, help="scans made from several positions")
+    parser.add_argument("--grazing", action="store_true", help="correct as for one position")
+    given = parser.parse_args()
+    grazing.WIDENING *= given.grazing
     print(
         "| Scan | Measured | Bias, cm | RMSE, cm | Within 1.96 SE | `good` | Of those, 2 cm off |"
     )
     print("| --- |" + " --: |" * 6)
     cases = []
-    for path in parser.parse_args().scans:
+    for path in given.scans:
         cases.append(np.vstack(list(remeasured(path))))
         print(table_row(f"`{path.stem}`", cases[-1]), flush=True)
     print(table_row("All", np.vstack(cases)))

@@ -19,7 +19,7 @@ from .trace import ALL_ROUND_DEG, Trace
 BEHIND_RAD = 1.9  # [physics] from the line of sight: no bark is seen further round
 FEWEST_POINTS = 4  # [statistics] on a section's front, and on its flanks
 WINDOW = 11  # [design] sections that are judged together: bark changes slowly up a stem
-WIDENING = 0.7  # [real] of the roughness, added to the radius
+WIDENING = 0.5  # [real] of the roughness, added to the radius
 ROUGHEST = 0.08  # [physics] of the radius: more is twigs or moss
 TRIPOD_NOISE_M = (0.008, 0.012)  # [physics] a walking scanner's noise also runs across its beam
 

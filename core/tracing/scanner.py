@@ -27,6 +27,7 @@ POINTS = 60_000  # [speed]
 BIN_RAD = np.radians(0.25)  # [design] finer than a far stem, yet often shared by two of the points
 BEHIND_M = 1.0  # [physics] deeper than a stem is thick
 STEPS_M = (0.32, 0.16, 0.08, 0.04, 0.02, 0.01)  # [design] of the search
+FIRST_FINE_STEP = 3  # [design] a longer one may leave a hollow that is only centimetres wide
 MOST_MOVES = 4  # [speed] with each step
 ASIDE_M, CONTRAST = 1.0, 0.85  # [simulated] the true place hides under this share of one so far off
 NEAR_M = 0.3  # [simulated] and of one so near: a false place lies in a wide hollow
@@ -54,8 +55,9 @@ def _search(xyz: Points, terrain: Grid, xy: Xy) -> tuple[float, ...] | None:
         near = xy + as_rows(np.array([shift_m], complex))
         usual, *others = (np.append(near, terrain.at(near) + m) for m in (TRIPOD_M, *TRIPODS_M))
         # In an open stand the shadows are narrow, and lead to the scanner only from close by.
-        starts = usual, min(others, key=ratio_at)
-        place = min((_descend(xyz, start) for start in starts), key=ratio_at)
+        best = min(others, key=ratio_at)
+        tries = (usual, STEPS_M), (best, STEPS_M), (best, STEPS_M[FIRST_FINE_STEP:])
+        place = min((_descend(xyz, *each) for each in tries), key=ratio_at)
         level = MOVES[MOVES[:, 2] == 0]
         aside = min(map(ratio_at, place + np.vstack([ASIDE_M * level, NEAR_M * level])))
         if ratio_at(place) < CONTRAST * aside:
@@ -63,10 +65,10 @@ def _search(xyz: Points, terrain: Grid, xy: Xy) -> tuple[float, ...] | None:
     return None
 
 
-def _descend(xyz: Points, place: Floats) -> Floats:
+def _descend(xyz: Points, place: Floats, steps_m: Sequence[float]) -> Floats:
     """A compass search for the place from which the fewest points are hidden."""
     least = _hidden_ratio(xyz, place)
-    for step_m in STEPS_M:
+    for step_m in steps_m:
         for _ in range(MOST_MOVES):
             start = place
             for move in step_m * MOVES:

@@ -41,7 +41,7 @@ TWO_VIEWS = 0.1  # [design] the density of an edge far past the silhouette, agai
 OFFSET_SD_RAD = 0.06  # [design] how far scanners differ in `EDGE_RAD`
 OFFSETS_RAD = np.linspace(-0.3, 0.3, 61)  # [design] those that are tried
 USUAL_DOUBT_LEFT = 0.87  # [real] of the prior's, on the stems for which the errors were set
-SE_FACTORS = (0.7, 1.1)  # [real] with the plainest edges, and with none
+SE_FACTORS = (0.8, 1.1)  # [real] with the plainest edges, and with none
 DEVIATIONS = np.linspace(-4, 4, 33)  # [design] of the prior, at which the posterior is summed
 
 

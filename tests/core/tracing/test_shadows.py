@@ -116,6 +116,11 @@ def test_a_stem_that_a_low_crown_hides_is_no_snag(seed):
     return unless(tree["status"] == "tree" and not tree["height_m"] < 10)
 
 
+@needs(scanner, "FIRST_FINE_STEP", 0)
+def test_the_search_does_not_step_out_of_a_narrow_hollow(seed):
+    return unless(under_a_low_crown(seed)["status"] == "tree")
+
+
 @needs(whole_trees, "STUB_SE_M", 0)
 def test_foliage_where_a_thick_stem_goes_into_a_shadow_is_no_sure_top(seed):
     wood = stand(seed)
