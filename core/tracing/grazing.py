@@ -11,9 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry.arrays import Floats
-from ..model.cloud import Cloud
 from .bark import FINEST_SCATTER_M
-from .faces import FLANK_RAD, face_of
+from .faces import FLANK_RAD, Face
 from .trace import ALL_ROUND_DEG, Trace
 
 BEHIND_RAD = 1.9  # [physics] from the line of sight: no bark is seen further round
@@ -24,9 +23,9 @@ ROUGHEST = 0.08  # [physics] of the radius: more is twigs or moss
 TRIPOD_NOISE_M = (0.008, 0.012)  # [physics] a walking scanner's noise also runs across its beam
 
 
-def widening_m(cloud: Cloud, trace: Trace) -> Floats:
+def widening_m(trace: Trace, face: Face) -> Floats:
     """What grazing has added to each section's radius."""
-    variance_m2 = _flank_variance_m2(cloud, trace)
+    variance_m2 = _flank_variance_m2(trace, face)
     known = np.flatnonzero(np.isfinite(variance_m2))
     if not len(known) or np.median(trace.arc_deg[trace.seen]) >= ALL_ROUND_DEG:
         return np.zeros(len(variance_m2))
@@ -37,9 +36,9 @@ def widening_m(cloud: Cloud, trace: Trace) -> Floats:
     return is_tripod * WIDENING * np.minimum(roughness_m, ROUGHEST * trace.axes.radius_m)
 
 
-def _flank_variance_m2(cloud: Cloud, trace: Trace) -> Floats:
+def _flank_variance_m2(trace: Trace, face: Face) -> Floats:
     """Of each section's points about its outline, without range noise; NaN if they are too few."""
-    bark, angle, residual_m = face_of(cloud, trace)
+    bark, angle, residual_m = face
     angle = np.abs(angle)
     front, flank = bark & (angle < FLANK_RAD), bark & (angle >= FLANK_RAD) & (angle < BEHIND_RAD)
     values = np.array([residual_m**2, np.cos(angle) ** 2])

@@ -19,10 +19,7 @@ from scipy.special import expit, softmax
 
 from ..geometry.arrays import Floats, Integers
 from ..geometry.columns import Columns
-from ..model.cloud import Cloud
-from ..progress import Progress
-from ..system.threads import in_threads
-from .faces import FLANK_RAD, face_of
+from .faces import FLANK_RAD, Face
 from .trace import ALL_ROUND_DEG, Trace
 
 WINDOW = 7  # [design] sections that are judged together: 3.5 m, over which a shape lasts
@@ -46,7 +43,7 @@ DEVIATIONS = np.linspace(-4, 4, 33)  # [design] of the prior, at which the poste
 
 
 @dataclass(frozen=True)
-class _Edges(Columns):
+class Edges(Columns):
     """A row for each section whose window shows where the bark ends."""
 
     level: Integers
@@ -72,16 +69,15 @@ class Correction(NamedTuple):
     se_factor: Floats
 
 
-def by_silhouettes(cloud: Cloud, traces: Sequence[Trace], progress: Progress) -> list[Correction]:
+def by_silhouettes(traces: Sequence[Trace], edges: Sequence[Edges]) -> list[Correction]:
     """For each stem of a single scan."""
-    edges = in_threads(lambda trace: _edges(cloud, trace), traces, progress)
     offset_rad = _scanners_offset_rad(traces, edges)
     return [_correction(*pair, offset_rad) for pair in zip(traces, edges, strict=True)]
 
 
-def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[_Edges]) -> float:
+def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[Edges]) -> float:
     """How much further than usual this scanner sees round a stem, with its beam and its filters."""
-    feet = _Edges.joined(
+    feet = Edges.joined(
         [own.select(own.level == trace.breast) for trace, own in zip(traces, edges, strict=True)]
     )
     fits = [np.log(feet.posterior(each)[1].sum(axis=0)).sum() for each in OFFSETS_RAD]
@@ -89,7 +85,7 @@ def _scanners_offset_rad(traces: Sequence[Trace], edges: Sequence[_Edges]) -> fl
     return float(softmax(log_odds) @ OFFSETS_RAD)
 
 
-def _correction(trace: Trace, edges: _Edges, offset_rad: float) -> Correction:
+def _correction(trace: Trace, edges: Edges, offset_rad: float) -> Correction:
     levels = np.arange(len(trace.seen))
     if not len(edges.level):
         return Correction(np.zeros(len(levels)), np.full(len(levels), SE_FACTORS[1]))
@@ -102,11 +98,12 @@ def _correction(trace: Trace, edges: _Edges, offset_rad: float) -> Correction:
     )
 
 
-def _edges(cloud: Cloud, trace: Trace) -> _Edges:
+def edges_of(trace: Trace, face: Face) -> Edges:
+    """Where the bark ends, in the sections that show it."""
     count = len(trace.seen)
     # The lowest section has the butt's shape, and not the stem's.
     firsts = np.clip(np.arange(count) - WINDOW // 2, 1, max(count - WINDOW, 1))
-    windows = _sections(cloud, trace)[:, firsts[:, None] + np.arange(min(WINDOW, count - 1))]
+    windows = _sections(trace, face)[:, firsts[:, None] + np.arange(min(WINDOW, count - 1))]
     is_plain = not trace.irregular and np.median(trace.arc_deg[trace.seen]) < ALL_ROUND_DEG
     level = np.flatnonzero((np.isfinite(windows[0]).sum(axis=1) >= FEWEST_SECTIONS) & is_plain)
     edge_rad = _quantile(windows[:2, level], UNSHADED).mean(axis=0)
@@ -115,7 +112,7 @@ def _edges(cloud: Cloud, trace: Trace) -> _Edges:
     flank, sparseness = _quantile(windows[2:], 0.5)
     spread_rad = np.nanstd(windows[0] + windows[1], axis=1)
     height_m = trace.height_m[level]
-    return _Edges(
+    return Edges(
         level,
         edge_rad - EDGE_RAD - EDGE_BY_NOISE * flank - EDGE_BY_SPARSENESS * sparseness,
         np.hypot(EDGE_SD_RAD, np.hypot(EDGE_SD_BY_SPREAD * spread_rad, EDGE_SD_BY_NOISE * flank)),
@@ -124,13 +121,13 @@ def _edges(cloud: Cloud, trace: Trace) -> _Edges:
     )
 
 
-def _sections(cloud: Cloud, trace: Trace) -> Floats:
+def _sections(trace: Trace, face: Face) -> Floats:
     """Four rows, with NaN for the sections that show too little bark.
 
     They are where the bark ends on the left and on the right, the noise on its flanks, and one over
     the root of its number of points.
     """
-    bark, angle, residual_m = face_of(cloud, trace)
+    bark, angle, residual_m = face
     count, radius_m = bark.sum(axis=1), trace.axes.radius_m
     strays = np.maximum(STRAY_SHARE * count, 1).astype(int)[:, None]
 

@@ -11,9 +11,10 @@ from ..geometry.arrays import Floats
 from ..geometry.plane import on_level
 from ..model.cloud import Cloud
 from ..progress import Progress
-from .faces import view_of
+from ..system.threads import in_threads
+from .faces import face_of, view_of
 from .grazing import widening_m
-from .silhouettes import by_silhouettes
+from .silhouettes import Edges, by_silhouettes, edges_of
 from .trace import Trace
 from .views import FOOT_SECTIONS, is_single_scan
 
@@ -27,9 +28,15 @@ def with_far_sides(cloud: Cloud, traces: Sequence[Trace], progress: Progress) ->
     """The traces, corrected if the scan was made from one position."""
     if not is_single_scan(traces):
         return list(traces)
-    corrections, corrected = by_silhouettes(cloud, traces, progress), []
-    for trace, own in zip(progress.hidden().each(traces), corrections, strict=True):
-        resized = _resized_behind(trace, own.change_m - widening_m(cloud, trace))
+
+    def seen_on_face(trace: Trace) -> tuple[Edges, Floats]:
+        face = face_of(cloud, trace)
+        return edges_of(trace, face), widening_m(trace, face)
+
+    edges, widenings_m = zip(*in_threads(seen_on_face, traces, progress), strict=True)
+    corrections, corrected = by_silhouettes(traces, edges), []
+    for trace, own, widened_m in zip(traces, corrections, widenings_m, strict=True):
+        resized = _resized_behind(trace, own.change_m - widened_m)
         corrected.append(replace(_with_doubt_of_columns(resized), se_factor=own.se_factor))
     return corrected
 

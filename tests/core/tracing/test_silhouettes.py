@@ -41,7 +41,7 @@ def dbh_error_cm(shape, *given, **named):
     return traced(shape, *given, **named).dbh_cm - 100 * np.abs(np.diff(shape)).sum() / np.pi
 
 
-def uncorrected(cloud, traces, progress):
+def uncorrected(traces, edges):
     return [silhouettes.Correction(0, 1)] * len(traces)
 
 
