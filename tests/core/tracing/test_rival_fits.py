@@ -70,6 +70,6 @@ def test_a_branch_that_is_carried_down_one_side_of_its_trunk_is_set_on_it(_):
 def test_the_error_of_a_dbh_from_a_flat_strip_is_within_its_interval(seed):
     wood = Wood(6, seed=seed)
     wood.conifer(3, 3, 30, 16, arc_deg=90, shape=lambda angle, _: 1 - 0.05 * np.cos(4 * angle))
-    tree = wood.mapped().at((3, 3), within=0.15)
+    tree = wood.mapped().at((3, 3), within=0.1)
     assert tree["dbh_cm"] != pytest.approx(30, abs=2)
     return abs(tree["dbh_cm"] - 30) / (1.96 * tree["dbh_se_cm"])

@@ -42,7 +42,7 @@ def test_the_scanner_is_found(seed):
 
 @needs(scanner, "TRIPODS_M", [scanner.TRIPOD_M])
 def test_a_high_tripod_in_an_open_stand_is_found(seed):
-    return max(scanner_error_m(seed + other) for other in (0, 3, 4)) / 0.1
+    return max(scanner_error_m(seed + other) for other in (0, 1, 3, 4)) / 0.1
 
 
 def error_from_askew_bearings_m(seed):
