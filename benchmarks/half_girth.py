@@ -43,9 +43,10 @@ def seen_from(cloud: Cloud, traces: Sequence[Trace], side: complex) -> Cloud:
 def remeasured(path: Path) -> Iterator[Array]:
     """For each side, rows of the DBH's change and its standard error, and whether it is good."""
     whole = pipeline.map_cloud(read_cloud([path]), Settings(), Progress())
-    traces = [whole.traces[tree] for tree in whole.stems.tree_id]
+    stems = whole.stems.select(np.isin(whole.stems.tree_id, [*whole.traces]))
+    traces = [whole.traces[tree] for tree in stems.tree_id]
     all_round = [t.arc_deg[1:5].mean() >= LEAST_ARC_DEG and t.seen[t.breast] for t in traces]
-    stems = whole.stems.select(all_round & (whole.stems.column("dbh_cm") > LEAST_DBH_CM))
+    stems = stems.select(all_round & (stems.column("dbh_cm") > LEAST_DBH_CM))
     for side in SIDES:
         cloud = seen_from(whole.cloud, [whole.traces[tree] for tree in stems.tree_id], side)
         places = Stems(stems.tree_id, stems.xyz)

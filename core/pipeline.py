@@ -33,6 +33,7 @@ from .tracing.result import Tracing, TracingSettings
 from .tracing.scan_faults import warn_of_faults
 from .tracing.trace import Trace
 from .tracing.tracer import trace_stems
+from .trees.lone_trees import with_lone_trees
 from .trees.vegetation import Vegetation
 from .trees.whole_trees import grow_trees
 
@@ -292,7 +293,7 @@ def _matched(
         hand_height_m = np.full(len(traces), np.nan)
         hand_height_m[of_row[of_row >= 0]] = stems.column("height_manual_m")[of_row >= 0]
         grown = grow_trees(cloud, terrain, traces, hand_height_m, progress, scene.vegetation)
-        scene = replace(scene, whole_trees=grown)
+        scene = replace(scene, whole_trees=with_lone_trees(grown, scene.traced.lone_crowns))
     return scene
 
 

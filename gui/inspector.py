@@ -299,9 +299,8 @@ class Inspector(QgsDockWidget):
                 self._loader.forget()
             review.add(stem, inspection)
             if np.isnan(stem.column("dbh_cm")[0]):
-                self._say(
-                    "No stem could be measured there. Type its DBH and click its top, or undo."
-                )
+                top = " and click its top" * bool(np.isnan(stem.column("height_m")[0]))
+                self._say(f"No stem could be measured there. Type its DBH{top}, or undo.")
 
         self._run("Measuring the stem", partial(inspection.add, xy_m[0], listed), added, self._say)
 

@@ -190,6 +190,7 @@ def _of_new(values: dict[str, Array], outside_m: Floats, settings: Settings) -> 
     is_thick = values["dbh_cm"] > most_cm + SURE_SES * values["dbh_se_cm"]
     return [
         (is_new & is_thick, "too thick for ingrowth: the earlier map probably missed it", True),
+        (is_new & np.isnan(values["dbh_cm"]), "it has no DBH, so it may be no ingrowth", True),
         (is_new & (outside_m > EDGE_M), "it stands outside the earlier map", True),
     ]
 

@@ -31,6 +31,8 @@ def totals(changes: Changes, plots: Sequence[Plot], settings: Settings) -> Layer
     values = changes.values
     change, doubtful = values["change"], values["doubtful"] == 1
     lived, lives = (values[name] != fields.SNAG for name in ("status_before", "status"))
+    # A tree with no DBH in either map is mostly a young conifer, far smaller than the mean tree.
+    has_dbh = np.isfinite(np.fmax(values["dbh_cm"], values["dbh_before_cm"]))
     components = {
         INCREMENT: (change == SURVIVOR) & lived & lives,
         INGROWTH: (change == NEW) & lives & ~doubtful,
@@ -45,8 +47,9 @@ def totals(changes: Changes, plots: Sequence[Plot], settings: Settings) -> Layer
     for plot_id, inside, hectares in areas or [(None, np.full(len(change), True), np.nan)]:
         for component, members in components.items():
             own = members & inside
+            sized = own & has_dbh if has_dbh[own].any() else own
             (ba_m2, ba_se), (volume_m3, volume_se) = (
-                _total(amount[own], se[own]) for amount, se in _amounts(values, component)
+                _total(amount[sized], se[sized]) for amount, se in _amounts(values, component)
             )
             row: dict[str, Any] = {"plot_id": plot_id, "component": component, "trees": own.sum()}
             per_plot = own.sum(), ba_m2, ba_se, volume_m3, volume_se

@@ -20,6 +20,7 @@ import numpy as np
 from ..model.cloud import Cloud
 from ..model.frame import Frame, Intake
 from ..model.ordered_sample import OrderedSample
+from ..tracing.lone_crowns import LoneCrown
 from ..tracing.result import Flawed, Tracing, TracingSettings
 from ..tracing.slabs import Axes
 from ..tracing.trace import Trace
@@ -30,7 +31,7 @@ from .reading import Reading
 
 KEPT_S = 3600
 KEPT_SCANS = 2  # so that two chains can run side by side
-RECORDS = (Frame, Intake, Tracing, TracingSettings, Flawed, Trace, Axes)
+RECORDS = (Frame, Intake, Tracing, TracingSettings, Flawed, LoneCrown, Trace, Axes)
 
 
 class DiskCache:

@@ -14,6 +14,7 @@ from ..model.grid import Grid
 from ..model.polygons import Polygons
 from ..model.stems import Stems
 from ..model.voxel_owners import VoxelOwners
+from ..tracing.lone_crowns import LoneCrown
 from ..tracing.slabs import Axes
 from ..tracing.trace import Trace
 from .results import Results
@@ -42,6 +43,8 @@ def moved(record: Any, by_m: Floats) -> Any:
             return replace(record, xyz=record.xyz + by_xyz, points=moved(record.points, by_m))
         case Trace():
             return replace(record, axes=moved(record.axes, by_m))
+        case LoneCrown():
+            return replace(record, top=record.top + by_xyz)
         case Axes():
             return replace(record, xy=record.xy + complex(*by_m))
         case Curves():

@@ -69,6 +69,7 @@ def landmarks_of(path: Path, settings: Settings, progress: Progress) -> Landmark
     given = area.run(pipeline.ground_step, Results(), Settings(), quiet.part(0.3, 0.4))
     found = area.run(pipeline.detect_step, given, Settings(), quiet.part(0.4, 0.9))
     stems = made(found.stems)
+    stems = stems.select(np.isin(stems.tree_id, [*found.traces]))  # a lone crown has no bark
     traces = [found.traces[tree_id] for tree_id in stems.tree_id.tolist()]
     rng = np.random.default_rng(0)
     parts = [_bark(area, trace, rng) for trace in progress.part(0.9, 1).each(traces)]

@@ -85,13 +85,13 @@ class Inspection:
                 if np.abs(trace.xyz[trace.breast, :2] - xy_m).max() < AROUND_M
             ]
             settings = TracingSettings.of(given.terrain, self.settings)
-            given = replace(
-                given, tracing=replace(self.tracing, settings=settings, traces=traces, flawed=())
-            )
+            crowns = [moved(crown, -offset_m) for crown in self.tracing.lone_crowns]
+            tracing = replace(self.tracing, settings=settings, traces=traces, flawed=())
+            given = replace(given, tracing=replace(tracing, lone_crowns=crowns))
         results = pipeline.map_step(cloud, given, self.settings, progress)
         results = moved(results, offset_m)
         stem = made(results.stems).select(np.arange(1))
-        if np.isfinite(stem.column("dbh_cm")[0]):
+        if np.isfinite([stem.column("dbh_cm"), stem.column("height_m")]).any():
             doubts = [*stem.doubts_by_row[0].by_topic[Topic.HEIGHT], Doubt(PROVISIONAL)]
             stem = stem.with_doubts(Topic.HEIGHT, [doubts])
         self.runs.append(

@@ -11,6 +11,7 @@ from ..geometry.arrays import Indices
 from ..model.cloud import Cloud
 from ..model.grid import Grid
 from ..model.stems import Stems
+from ..tracing.matching import lone_crown_at
 from ..tracing.result import Tracing
 from ..tracing.trace import Trace
 from ..trees.vegetation import Vegetation
@@ -52,6 +53,11 @@ class Scene:
         """The place of each stem's trace, or -1."""
         places = self.trace_of_tree or {}
         return np.array([places.get(tree, -1) for tree in stems.tree_id.tolist()], np.intp)
+
+    def tree_of_row(self, stems: Stems) -> Indices:
+        """The place of each stem's whole tree, or -1. Those of lone crowns follow the traces'."""
+        of_row, crown = self.trace_of_row(stems), lone_crown_at(stems.xyz[:, :2], self.traced)
+        return np.where((of_row < 0) & (crown >= 0), len(self.traced.traces) + crown, of_row)
 
     def traces_of(self, stems: Stems) -> dict[int, Trace]:
         """By `tree_id`, of those that have one."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -18,14 +19,25 @@ from .trace import Trace
 LOWEST_M, LEVEL_M, LEVELS = 1.5, 0.5, 10  # [physics] from above the shrubs to above the saplings
 CROWN_CELLS, AROUND_CELLS = 1.3, 4  # [physics] deviations of the blur: a narrow crown, and its air
 SHADED_LEVELS = 2  # [design] that may be empty
-LEAST_FILL = 0.3  # [design] cubes in a level of a column, of the two that it can hold
-CONTRAST = 3  # [simulated] over the air around: thickets and broad crowns have less
 CLEAR_M = 0.6  # [design] from a traced stem: nearer, the foliage is that tree's
 AXIS_M, STEEPEST_SLOPE = 0.35, 0.1  # [physics] such a crown is centred on an upright stem
 FEWEST_SECTIONS = 4  # [simulated] twigs line up for fewer
 
 
-def dense_crowns(cloud: Cloud, terrain: Grid, traces: Sequence[Trace]) -> Xy:
+class Density(NamedTuple):
+    """Cubes in a level of a column, of the two that it can hold; and over those around."""
+
+    fill: float
+    contrast: float
+
+
+PLAIN = Density(0.3, 3)  # [simulated] thickets and broad crowns have less contrast
+FAINT = Density(0.12, 1.6)  # [real] one scanner sees less, and other crowns may stand close
+
+
+def dense_crowns(
+    cloud: Cloud, terrain: Grid, traces: Sequence[Trace], least: Density = PLAIN
+) -> Xy:
     """The centres of unbroken, free-standing columns of foliage that no trace runs through."""
     xyz = cloud.xyz[run_ends(cloud.keys, FINE_BITS)].astype(float)
     level = (xyz[:, 2] - terrain.at(xyz) - LOWEST_M) / LEVEL_M
@@ -35,8 +47,8 @@ def dense_crowns(cloud: Cloud, terrain: Grid, traces: Sequence[Trace]) -> Xy:
     blurred = ndimage.gaussian_filter(counts, (CROWN_CELLS, CROWN_CELLS, 0))
     filled = np.sort(blurred, axis=2)[..., SHADED_LEVELS:]
     fill, around = filled.mean(axis=2), ndimage.gaussian_filter(counts.mean(axis=2), AROUND_CELLS)
-    stands = (filled[..., 0] > LEAST_FILL) & (fill > CONTRAST * around)
-    stands &= blurred[..., -SHADED_LEVELS - 1 :].max(axis=2) > LEAST_FILL
+    stands = (filled[..., 0] > least.fill) & (fill > least.contrast * around)
+    stands &= blurred[..., -SHADED_LEVELS - 1 :].max(axis=2) > least.fill
     xy = (np.argwhere(stands & (fill == ndimage.maximum_filter(fill, 5))) + 0.5) * COLUMN_M
     heights_m = LOWEST_M + LEVEL_M * np.arange(0, LEVELS, 2)
     courses = np.array([trace.centre_at(trace.ground_z_m + heights_m) for trace in traces], complex)

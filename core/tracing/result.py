@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..model.grid import Grid
 from ..options import BREAST_HEIGHT, GROUND_SIDE, Settings
+from .lone_crowns import LoneCrown
 from .trace import Trace
 
 
@@ -40,7 +41,7 @@ class Tracing:
 
     `drift_m` and `tilt_deg` are faults of the scan, and 0 if it lacks them. So is `shift_m`, by
     which its scans lie apart; the traces are corrected for that. `scanner_xyz` is where a
-    single scan was made from, if that was found.
+    single scan was made from, if that was found. `lone_crowns` are trees with no stem in sight.
     """
 
     settings: TracingSettings
@@ -51,3 +52,4 @@ class Tracing:
     tilt_deg: float = 0.0
     shift_m: float = 0.0
     scanner_xyz: tuple[float, ...] | None = None
+    lone_crowns: Sequence[LoneCrown] = ()

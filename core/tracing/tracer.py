@@ -35,6 +35,7 @@ from .glimpses import are_glimpsed, stands_apart
 from .ivy import through_ivy
 from .leaps import without_leap
 from .lobes import without_lobes
+from .lone_crowns import lone_crowns
 from .misregistration import without_misregistration
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
@@ -80,11 +81,15 @@ def trace_stems(
     known = Tracing(settings, [trace for trace in traces if not trace.is_glimpsed], noise_m)
     in_crowns = _in_crowns(cloud, terrain, known, progress.hidden())
     traces = [t for t in traces if not t.is_glimpsed or stands_apart(t, in_crowns)] + in_crowns
-    traces, shift_m = without_misregistration(cloud, traces)
+    mended, crowns = side_by_side(
+        partial(without_misregistration, cloud, traces),
+        partial(lone_crowns, cloud, terrain, traces),
+    )
+    traces, shift_m = mended
     scanner_xyz = find_scanner(cloud, terrain, traces)
     traces = with_shadows(cloud, traces, scanner_xyz, progress.hidden())
     faults = drifted_m if len(traces) >= FEWEST_STEMS else 0.0, tilt_deg(traces), shift_m
-    return Tracing(settings, traces, noise_m, flawed, *faults, scanner_xyz)
+    return Tracing(settings, traces, noise_m, flawed, *faults, scanner_xyz, crowns)
 
 
 def trace_near(

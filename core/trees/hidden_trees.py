@@ -8,17 +8,21 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Floats, Indices, Mask, Points
+from ..geometry.arrays import Floats, Indices, Points
 from ..geometry.plane import as_complex
 from ..model.grid import Grid
+from ..tracing.standing_foliage import (
+    LEAST_TREE_M,
+    LEVEL_M,
+    SPIRE_M,
+    standing_heights_m,
+    standing_peaks,
+)
 from ..tracing.trace import Trace
 from .vegetation import VOXEL_M, Vegetation
 
-LEAST_TREE_M = 4.5  # [literature] a tree of 5 cm is about this tall
 APART_M = 1.2  # [physics] tops nearer than this are one crown's
-LEVEL_M = 0.5  # [physics] two empty levels are longer than a year's shoot
-FOOT_LEVELS = 3  # [physics] a young conifer's foliage starts within these
-TIP_M, SPIRE_M, AROUND_M = 2.0, 0.7, 1.5  # [physics] a tip's length and radius, and the air around
+TIP_M, AROUND_M = 2.0, 1.5  # [physics] a tip's length, and the radius of the air around
 SPIRE_SHARE = 0.5  # [tuned] of the voxels around a tip: an even canopy gives 0.22
 CLEAR_M = 0.7  # [physics] from a traced stem's bark: nearer, a spire is that tree's
 
@@ -28,8 +32,8 @@ def spires(vegetation: Vegetation, traces: Sequence[Trace]) -> Indices:
     if not len(vegetation.xyz):
         return np.zeros(0, np.intp)
     cells = (vegetation.xyz[:, :2] / VOXEL_M).astype(np.intp)
-    standing_m = _standing_heights_m(cells, vegetation.height_m)
-    peaks = _peaks(standing_m)
+    standing_m = standing_heights_m(cells, vegetation.height_m)
+    peaks = standing_peaks(standing_m)
     stems = cKDTree(np.array([trace.xyz[-1, :2] for trace in traces]).reshape(-1, 2))
     rows = np.flatnonzero(
         peaks[tuple(cells.T)] & (np.abs(vegetation.height_m - standing_m[tuple(cells.T)]) < LEVEL_M)
@@ -47,23 +51,6 @@ def spires(vegetation: Vegetation, traces: Sequence[Trace]) -> Indices:
         ):
             tips = np.append(tips, row)
     return tips
-
-
-def _standing_heights_m(cells: Indices, height_m: Floats) -> Floats:
-    """How high the vegetation goes up unbroken from the ground, in each column or beside it."""
-    one = np.uint64(1)
-    filled = np.zeros(cells.max(axis=0) + 3, np.uint64)  # a bit for each level
-    level = np.minimum(height_m / LEVEL_M, 61).astype(np.uint64)
-    np.bitwise_or.at(filled, tuple(cells.T + 1), one << level)
-    filled = filled[:-2] | filled[1:-1] | filled[2:]
-    filled = filled[:, :-2] | filled[:, 1:-1] | filled[:, 2:] | np.uint64(2**FOOT_LEVELS - 1)
-    filled |= filled >> one
-    return LEVEL_M * np.log2(~filled & (filled + one))  # the lowest empty bit
-
-
-def _peaks(standing_m: Floats) -> Mask:
-    highest_m = ndimage.maximum_filter(standing_m, 2 * round(SPIRE_M / VOXEL_M) + 1)
-    return (standing_m == highest_m) & (standing_m > LEAST_TREE_M)
 
 
 def _is_spire(vegetation: Vegetation, tip: Floats) -> bool:

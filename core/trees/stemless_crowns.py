@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from ..geometry.arrays import Points, Xy
 from ..model.cloud import Cloud
 from ..model.grid import Grid
-from .hidden_trees import LEAST_TREE_M
+from ..tracing.standing_foliage import LEAST_TREE_M
 from .vegetation import VOXEL_M
 from .whole_trees import WholeTrees
 

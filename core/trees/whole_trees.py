@@ -83,6 +83,7 @@ class WholeTree:
 class WholeTrees:
     """A tree for each trace, and the voxels with the place of their tree, or a negative number.
 
+    `with_lone_trees` adds one for each lone crown, after those.
     `in_crown` marks the voxels that are sure enough to outline a crown.
     `hidden_tops` are those of what grows tall from the ground with no traced stem.
     """

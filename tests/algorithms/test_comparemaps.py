@@ -57,6 +57,16 @@ def maps():
     return {"REFERENCE": earlier, "INPUT": later, "OUTPUT": "memory:", "SUMMARY": "memory:"}
 
 
+def test_trees_with_no_dbh_add_no_growth_and_no_sure_ingrowth(run_algorithm):
+    earlier = stem_map(CORNER + XY[:13], "EPSG:3067", [np.nan, *[20] * 12])
+    later = stem_map(CORNER + XY, "EPSG:3067", [np.nan, *[22] * 12, np.nan])
+    outputs = {"OUTPUT": "memory:", "SUMMARY": "memory:"}
+    result = run_algorithm("comparemaps", REFERENCE=earlier, INPUT=later, **outputs)
+    totals = {row["component"]: row for row in rows(result["SUMMARY"])}
+    assert [totals[name]["trees"] for name in ("increment", "doubtful ingrowth")] == [13, 1]
+    assert totals["increment"]["volume_m3"] == pytest.approx(12 * 2 / 50, abs=0.001)
+
+
 def test_fates_growth_and_totals_by_hand(run_algorithm, maps, tmp_path):
     files = {"REPORT": tmp_path / "report.html", "TRANSFORM": tmp_path / "t.json"}
     result = run_algorithm("comparemaps", **maps, **files, PLOTS=layer("Polygon", [PLOT]), YEARS=5)

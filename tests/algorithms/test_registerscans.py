@@ -26,6 +26,7 @@ from stemmap.core.register.first_poses import Link, chained, contradicted
 from stemmap.core.register.network import network_of
 from stemmap.core.write.geotiff import write_geotiff
 from tree_layers import layer, rows
+from woods import Wood
 
 STAND = Stand.random(1)
 # Each scanner's way to the stand's coordinates. The first two see opposite sides of every stem.
@@ -54,6 +55,15 @@ def scans(tmp_path_factory):
 @pytest.fixture(scope="module")
 def marks(scans):
     return [landmarks.landmarks_of(scans / f"{name}.las", Settings(), Progress()) for name in POSES]
+
+
+def test_a_tree_with_no_stem_in_sight_is_no_landmark(tmp_path):
+    wood = Wood(12)
+    wood.conifer(2, 2, 25, 18)
+    wood.crown(7, 7, 0.5, 10, 1.2, 8000)
+    scan = save_scan(tmp_path / "fir.las", np.concatenate(wood.parts))
+    stems = landmarks.landmarks_of(scan, Settings(), Progress()).stems
+    assert len(wood.mapped()) == 2 and stems.column("dbh_cm") == pytest.approx([25], abs=1)
 
 
 def error_m(matrix, name, fixed="a"):

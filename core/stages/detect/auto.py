@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from ...geometry.arrays import Array, Mask
 from ...geometry.plane import as_rows
 from ...model.cloud import VOXEL_M, Cloud
 from ...model.stems import Stems
-from ...options import MIN_DBH, Method, Settings
+from ...options import BREAST_HEIGHT, MIN_DBH, Method, Settings
 from ...progress import Progress
+from ...tracing.lone_crowns import LoneCrown, places_of
 from ...tracing.strips import is_too_slender
 from ...tracing.trace import Trace
 from ..scene import Scene
@@ -28,10 +30,15 @@ STRAY_PER_M = 0.03  # [tuned] of a hidden stem from its course, beyond what its 
 MAX_POSITION_SE_M = 0.11  # [design] twice this is half the distance within which trees are matched
 MAX_RADIUS_SE_SHARE = 0.17  # [tuned]
 EDGE_NOISES = 6  # [tuned] how far within the scan a stem must stand, if its foot was not seen
+SLENDEREST_CROWNED = 125  # [literature] height over DBH, of a tree that keeps its low branches
+LEAST_CROWN_M = 6.0  # [real] a lower spire may be a tree's low limb over a shrub
 
 
 def detect(scene: Scene, settings: Settings, progress: Progress) -> Stems:
-    """The traced stems that are thick enough and stand in the scan, from north to south."""
+    """The stems that are thick enough and stand in the scan, from north to south.
+
+    They are the traced ones, and those that a lone crown hides.
+    """
     traces, reasons = scene.traced.traces, reasons_left_out(scene, settings)
     xyz = np.array([trace.xyz[trace.breast] for trace in traces]).reshape(-1, 3)
     if (guessed := reasons == SEEN_HIGH_UP).any():
@@ -42,10 +49,20 @@ def detect(scene: Scene, settings: Settings, progress: Progress) -> Stems:
             f"Stems left out because they were seen only far above breast height: {guessed.sum()}, "
             f"near {places}. Another scan position would show them."
         )
-    rows = np.flatnonzero(reasons == "")
-    rows = rows[north_to_south(xyz[rows])]
-    values = {"z_ground": np.array([traces[row].ground_z_m for row in rows])}
-    return Stems(np.arange(1, len(rows) + 1), xyz[rows], values)
+    crowns = [own for own in scene.traced.lone_crowns if is_tall_enough(own, settings)]
+    if crowns:
+        progress.info(f"Trees whose crowns hide their stems, and which get no DBH: {len(crowns)}.")
+    feet_z_m = np.array([own.ground_z_m for own in crowns])
+    hidden = np.column_stack([places_of(crowns), feet_z_m + settings[BREAST_HEIGHT]])
+    xyz = np.vstack([xyz[reasons == ""], hidden])
+    ground_z_m = np.append([own.ground_z_m for own in compress(traces, reasons == "")], feet_z_m)
+    rows = north_to_south(xyz)
+    return Stems(np.arange(1, len(rows) + 1), xyz[rows], {"z_ground": ground_z_m[rows]})
+
+
+def is_tall_enough(crown: LoneCrown, settings: Settings) -> bool:
+    """Whether its hidden stem can't be thinner than the smallest DBH."""
+    return crown.height_m > max(SLENDEREST_CROWNED * settings[MIN_DBH] / 100, LEAST_CROWN_M)
 
 
 def reasons_left_out(scene: Scene, settings: Settings) -> Array:

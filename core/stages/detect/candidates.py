@@ -13,10 +13,11 @@ from ...geometry.plane import as_complex
 from ...model.stems import SNAP_M, Stems, are_beside
 from ...options import BREAST_HEIGHT, MIN_DBH, Settings
 from ...tracing.dense_crowns import dense_crowns
+from ...tracing.trace import Trace
 from ...trees.hidden_trees import APART_M
 from ...trees.stemless_crowns import stemless_crowns
 from ..scene import Scene
-from .auto import THIN, reasons_left_out
+from .auto import THIN, is_tall_enough, reasons_left_out
 from .contract import north_to_south
 
 HIDDEN = "a crown grows from the ground here, but its stem is hidden"
@@ -30,7 +31,8 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
     left_out += [
         (f.trace, f.reason) for f in scene.traced.flawed if f.trace.dbh_cm >= settings[MIN_DBH]
     ]
-    tops = _hidden_tops(scene)
+    left_out = [(trace, why) for trace, why in left_out if not _is_in_lone_crown(trace, scene)]
+    tops = _hidden_tops(scene, settings)
     for trace, _ in left_out:  # its own crown
         z_m = np.nan_to_num(tops[:, 2], nan=trace.axes.z_m[-1])
         tops = tops[np.abs(trace.centre_at(z_m) - as_complex(tops)) > APART_M]
@@ -51,12 +53,22 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
     return Stems(np.zeros(len(xyz), np.int64), xyz, values).select(north_to_south(xyz))
 
 
-def _hidden_tops(scene: Scene) -> Points:
-    """Of the crowns that have no traced stem. Z is NaN where a crown's top is not its own."""
-    tops = scene.whole_trees.hidden_tops if scene.whole_trees else np.empty((0, 3))
+def _is_in_lone_crown(trace: Trace, scene: Scene) -> bool:
+    """Then it is that tree's twigs, or a poor fit of its stem."""
+    return any(crown.holds(trace.xyz[[trace.breast]])[0] for crown in scene.traced.lone_crowns)
+
+
+def _hidden_tops(scene: Scene, settings: Settings) -> Points:
+    """Of the crowns that have no mapped stem. Z is NaN where a crown's top is not its own."""
+    lone = scene.traced.lone_crowns
     crowns = dense_crowns(scene.cloud, scene.terrain, scene.traced.traces)
-    crowns = crowns[cKDTree(tops[:, :2]).query(crowns)[0] > APART_M]
-    return np.vstack([tops, np.column_stack([crowns, np.full(len(crowns), np.nan)])])
+    tops = np.array([own.top for own in lone]).reshape(-1, 3)
+    for others in (
+        scene.whole_trees.hidden_tops if scene.whole_trees else np.empty((0, 3)),
+        np.column_stack([crowns, np.full(len(crowns), np.nan)]),
+    ):
+        tops = np.vstack([tops, others[cKDTree(tops[:, :2]).query(others[:, :2])[0] > APART_M]])
+    return np.delete(tops, np.flatnonzero([is_tall_enough(own, settings) for own in lone]), axis=0)
 
 
 def _stemless_tops(scene: Scene, listed: Points) -> Points:

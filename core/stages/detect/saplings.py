@@ -11,9 +11,9 @@ from ...model.cloud import Cloud
 from ...tracing.bark import SHELL_SIGMAS
 from ...tracing.false_stems import SAPLING_M
 from ...tracing.slabs import Axes, cut_slabs
+from ...tracing.standing_foliage import LEAST_TREE_M
 from ...tracing.trace import Trace
 from ...tracing.track import STEP_M
-from ...trees.hidden_trees import LEAST_TREE_M
 from ..scene import Scene
 
 SAPLING_RISE_M = 2.2  # [tuned] a stem that ends within this above breast height may be a sapling

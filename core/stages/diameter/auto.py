@@ -19,6 +19,7 @@ from ..scene import Scene
 from .contract import DbhFields, Measurement, recorded
 from .doubts import Setting, doubts_about
 
+IN_ITS_CROWN = "no DBH, as the stem is hidden in its crown: the point is under the tip"
 FUSED_SHARE = 0.95  # [design] of two radii together: centres nearer than this are joined
 CUT_SHARE = 0.8  # [design] of the radius: a centre nearer to the scan's edge is cut by it
 
@@ -32,11 +33,12 @@ def fit(
     ground_z_m[~(cloud.depth_inside_m(stems.xyz) > -SNAP_M)] = np.nan
     cut, fused = _cut_and_fused(cloud, tracing.traces)
     doubled = tracing.drift_m > 0
+    causes = [IN_ITS_CROWN if at >= 0 else NOT_FOUND for at in scene.tree_of_row(stems)]
     measurements = [
         _measured(tracing.traces[at], Setting(cut[at], fused[at], doubled))
         if at >= 0
-        else NOT_FOUND
-        for at in progress.each(list(scene.trace_of_row(stems)))
+        else causes[row]
+        for row, at in enumerate(progress.each(list(scene.trace_of_row(stems))))
     ]
     return recorded(stems, measurements, ground_z_m, settings[BREAST_HEIGHT])
 

@@ -29,7 +29,7 @@ def measure(
     scene: Scene, stems: Stems, settings: Settings, progress: Progress
 ) -> tuple[Stems, Canopy]:
     """Heights, tops and crowns. Stems that aren't listed compete for points all the same."""
-    grown, of_row = scene.grown, scene.trace_of_row(stems)
+    grown, of_row = scene.grown, scene.tree_of_row(stems)
     trees = [grown.trees[place] if place >= 0 else None for place in of_row]
     names = ("height_m", "height_se_m", "top_seen", "crown_base_m")
     values = {name: np.full(len(stems), np.nan) for name in names}
@@ -42,9 +42,9 @@ def measure(
             values["crown_base_m"][row], tops_xyz[row] = tree.crown.base_m, tree.top
     progress.update(0.3)
 
-    row_of_trace = np.full(len(grown.trees) + 1, -1)
-    row_of_trace[of_row[of_row >= 0]] = np.flatnonzero(of_row >= 0)
-    row = row_of_trace[np.maximum(grown.owner, -1)]
+    row_of_tree = np.full(len(grown.trees) + 1, -1)
+    row_of_tree[of_row[of_row >= 0]] = np.flatnonzero(of_row >= 0)
+    row = row_of_tree[np.maximum(grown.owner, -1)]
     crowns, sizes = crown_outlines(
         grown.voxels[grown.in_crown, :2],
         row[grown.in_crown],

@@ -32,6 +32,7 @@ def scan(tmp_path_factory):
     wood.stem(*LEANING - [0, 1.3 * np.tan(np.radians(25))], 24, 9, lean_deg=25, azimuth_deg=0)
     wood.conifer(*UNLISTED, 20, 12)
     wood.crown(14.8, 13, 0.5, 6, 0.6)
+    wood.crown(13, 4, 0.5, 9, 1)
     return save_scan(tmp_path_factory.mktemp("wood") / "wood.las", np.vstack(wood.parts) + CORNER)
 
 
@@ -82,6 +83,12 @@ def test_a_stem_is_added_from_a_click_beside_it(inspection):
     assert inspection.view(stem.xyz[0, :2]).fit.top[2] == pytest.approx(12, abs=0.5)
     with pytest.raises(InputError, match="no points there"):
         inspection.add(np.array([-30.0, 4]), listed, Progress())
+
+
+def test_a_fir_with_no_stem_in_sight_is_added_with_its_height(inspection):
+    listed = stems([local(inspection, UPRIGHT)])
+    fir = inspection.add(local(inspection, np.array([13, 4.1])), listed, Progress())
+    assert np.isnan(fir.column("dbh_cm")) and fir.column("height_m") == pytest.approx([9], abs=0.3)
 
 
 def test_a_moved_scan_is_not_read_again_but_another_or_a_damaged_cache_is(

@@ -66,7 +66,9 @@ def test_a_dense_column_of_foliage_is_not_a_stem(count):
     wood = Wood()
     wood.crown(4, 4, 0.3, 12, 1.3, count)
     wood.crown(1.5, 1.5, 0.3, 6, 0.4, count // 8)
-    assert len(wood.mapped()) == 0
+    mapped = wood.mapped()
+    assert not mapped.map.traces and np.isnan(mapped.stems.column("dbh_cm")).all()
+    assert mapped.xy == pytest.approx(np.array([[4, 4]]), abs=0.1)  # by its crown alone
 
 
 def test_stems_of_one_stool_and_of_a_low_fork_are_each_a_tree():

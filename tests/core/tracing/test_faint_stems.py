@@ -40,11 +40,13 @@ def young_spruce(seed, bark_per_m2):
 @needs(tracer, "dense_crowns", lambda *_: [])
 def test_a_stem_is_sought_where_a_dense_crown_stands(seed):
     mapped = young_spruce(seed, 400).mapped()
-    return unless(len(mapped) == 2 and abs(mapped.at((5, 5))["dbh_cm"] - 11) < 1.5)
+    within = 0.05 if len(mapped.map.traces) == 2 else 0.2  # a crown alone gives a rougher place
+    return unless(len(mapped) == 2 and abs(mapped.at((5, 5), within)["dbh_cm"] - 11) < 1.5)
 
 
-def test_a_dense_crown_with_no_bark_gives_no_stem():
-    assert len(young_spruce(0, 0).mapped()) == 1
+def test_a_dense_crown_with_no_bark_gives_no_diameter():
+    mapped = young_spruce(0, 0).mapped()
+    assert len(mapped.map.traces) == np.isfinite(mapped.stems.column("dbh_cm")).sum() == 1
 
 
 @needs(candidates, "dense_crowns", lambda *_: np.zeros((0, 2)))

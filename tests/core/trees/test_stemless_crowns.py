@@ -3,6 +3,7 @@
 import pytest
 
 from heuristics import needs, unless
+from stemmap.core.tracing import lone_crowns
 from stemmap.core.trees import stemless_crowns
 from woods import Wood
 
@@ -39,4 +40,6 @@ def test_a_stray_tuft_is_none(_):
 def test_a_crown_that_is_a_candidate_already_is_not_listed_again(_):
     wood = beside_a_pine()
     wood.crown(9, 7, 1.0, 12, 2.5, 30_000)
-    return unless(len(wood.mapped().map.candidates) == 1)
+    with pytest.MonkeyPatch.context() as patch:  # as in a thicket, where no crown stands free
+        patch.setattr(lone_crowns, "MOST_AROUND", 0)
+        return unless(len(wood.mapped().map.candidates) == 1)

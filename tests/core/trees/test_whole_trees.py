@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from heuristics import needs, unless
+from stemmap.core.tracing import lone_crowns
 from stemmap.core.trees import (
     ceiling,
     crowns,
@@ -163,7 +164,9 @@ def test_a_young_fir_beside_a_pine_is_a_candidate(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(3, 4, 40, 26)
     wood.crown(4.5, 4, 1.2, 8, 1.6, 12_000)
-    return unless("stem is hidden" in wood.mapped().reasons_near((4.5, 4)))
+    with pytest.MonkeyPatch.context() as patch:  # as in a thicket, where no crown stands free
+        patch.setattr(lone_crowns, "MOST_AROUND", 0)
+        return unless("stem is hidden" in wood.mapped().reasons_near((4.5, 4)))
 
 
 @needs(hidden_trees, "_is_spire", lambda *_: True)
