@@ -14,12 +14,13 @@ import numpy as np
 from ..geometry.arrays import Array, Floats
 from ..model.cloud import Cloud
 from .slabs import cut_slabs
-from .trace import HARMONICS, Trace
+from .trace import ALL_ROUND_DEG, HARMONICS, Trace
 from .track import STEP_M
 
 POINTS, HIGHEST_M = 800, 13.0  # [speed] in a section, and where bare stem is looked for
 PATCH, FEWEST_PATCHES = 20, 4  # [statistics] most such patches show the bark, if a twentieth is
 KEPT = (0.25, 0.9)  # [design] the quantiles between which the patches' depths are averaged
+NOISE_DEPTH = 1.87  # [statistics] deviations by which the least of a patch lies under its middle
 BARE_SECTIONS = 3  # [design] that are judged together, above the ivy
 TAPER_SHARE = 0.025  # [physics] of the radius, that any bole may lose in each metre
 LEAST_LOSS_M = 0.033  # [real] beyond its taper: noisy stems that are deep at the foot lose less
@@ -27,6 +28,11 @@ LEAST_DEPTH_M, DEEPER = 0.028, 1.3  # [real] beyond the bare stem's depth, and a
 BARK_DEPTHS = 1.5  # [simulated] the bark lies up to so much deeper, since many patches miss it
 ENDED_SHARE = 0.9  # [design] of the greatest such depth: from there up, the ivy has ended
 DEPTH_SE = 1 / 3  # [simulated] of what is taken off
+SHELL_SECTIONS = 6  # [design] from just below breast height: a shrub or a fork spans fewer
+SHELL_DEPTH_M = 0.04  # [real] beyond the scan's noise: drifting passes blur bark less deeply
+FURROW_SHARE = 0.15  # [physics] of the radius: the bark of old trees is furrowed less deeply
+SMOOTHER = 1.5  # [real] times: sections with few points differ less by chance
+LEAST_SHELL_CM = 25  # [real] a thinner stem's own twigs and noise fill it as deeply
 
 
 def through_ivy(cloud: Cloud, trace: Trace) -> Trace:
@@ -45,6 +51,8 @@ def through_ivy(cloud: Cloud, trace: Trace) -> Trace:
     middles_m, depths_m = _patches(cloud, trace, bare.max() + 1)
     foot = slice(max(at - 1, 0), at + 3)
     foot_m, bare_m = _usual(depths_m[foot]), np.array([_usual(depths_m[own]) for own in bare])
+    # Higher up, there may be too few points for patches.
+    bare_m = np.where(np.isnan(bare_m), NOISE_DEPTH * trace.scatter_m[bare].mean(axis=1), bare_m)
     leaves_m = np.sqrt(np.maximum(foot_m**2 - bare_m**2, 0))
     # A fork, or a shrub that leans on the stem, is deep in only one or two sections.
     least_m = np.fmin.reduce([foot_m, *map(_usual, depths_m[foot])])
@@ -55,6 +63,24 @@ def through_ivy(cloud: Cloud, trace: Trace) -> Trace:
     bare, under_m = bare[is_bare], np.maximum(under_m[is_bare], LEAST_DEPTH_M)
     lowest = np.argmax(under_m >= ENDED_SHARE * under_m.max())
     return _stripped(trace, bare[lowest], float(under_m[lowest]))
+
+
+def with_deep_shell(cloud: Cloud, trace: Trace) -> Trace:
+    """Marked, if its points lie deeper than any bark's, as in ivy that runs up into the crown."""
+    levels = slice(max(trace.breast - 1, 0), trace.breast + SHELL_SECTIONS - 1)
+    is_rough = trace.foot_scatter_m > trace.noise_m and trace.dbh_cm > LEAST_SHELL_CM
+    if trace.ivy_m or trace.irregular or not is_rough or len(trace.seen) < levels.stop:
+        return trace
+    if np.median(trace.arc_deg[levels]) < ALL_ROUND_DEG:  # the fit may be out, and twigs within it
+        return trace
+    above_m = np.sort(trace.scatter_m[levels.stop :][trace.measured[levels.stop :]])
+    if SMOOTHER * above_m[BARE_SECTIONS:].min(initial=np.inf) < trace.foot_scatter_m:
+        return trace  # that is bare stem, and `through_ivy` found it no thinner
+    # One section may be bare.
+    depth_m = np.sort(np.nan_to_num([*map(_usual, _patches(cloud, trace, levels.stop)[1][levels])]))
+    furrows_m = max(SHELL_DEPTH_M, FURROW_SHARE * trace.axes.radius_m[trace.breast])
+    is_deep = depth_m[1] > np.hypot(furrows_m, NOISE_DEPTH * trace.noise_m)
+    return replace(trace, has_deep_shell=bool(is_deep))
 
 
 def _patches(cloud: Cloud, trace: Trace, count: int) -> tuple[Floats, Floats]:

@@ -71,6 +71,7 @@ class Trace:
     taper_height: tuple[float, float] = (np.nan, np.nan)
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
     ivy_m: float = 0.0  # the depth of the leaves that were taken off its radius at breast height
+    has_deep_shell: bool = False  # of leaves, under which no bark was found
     noise_m: float = 0.0  # the whole scan's
     se_factor: Floats | float = 1.0  # by how plainly a single scan shows each section's edges
 

@@ -32,7 +32,7 @@ from .false_stems import (
 from .feet import on_their_trunks, with_plainer_foot
 from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
 from .glimpses import are_glimpsed, stands_apart
-from .ivy import through_ivy
+from .ivy import through_ivy, with_deep_shell
 from .leaps import without_leap
 from .lobes import without_lobes
 from .lone_crowns import lone_crowns
@@ -177,7 +177,7 @@ def _traces_from(
     ridges = are_ridges(traces)
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
     traces = with_far_sides(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
-    traces = [through_ivy(cloud, trace) for trace in traces]
+    traces = [with_deep_shell(cloud, through_ivy(cloud, trace)) for trace in traces]
     traces = with_breaks(cloud, [over_ripples(cloud, trace, noise_m) for trace in traces])
     return [*map(with_taper_height, progress.part(1, 1).each(traces))], flawed
 

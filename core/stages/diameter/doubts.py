@@ -82,6 +82,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
             not trace.ivy_m and is_wrapped(trace),
             Doubt("wrapped in ivy or the like, so the DBH is too large", True),
         ),
+        (trace.has_deep_shell, Doubt("the points lie too deep for bark, as in ivy", True)),
         (is_diffuse(trace), Doubt("the points are too diffuse for bark", True)),
         (_is_blurred_sapling(trace), Doubt("so thin and short that noise or leaves may widen it")),
         (

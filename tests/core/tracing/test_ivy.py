@@ -137,3 +137,40 @@ def test_a_rough_stem_that_forks_high_up_has_no_ivy():
 
 def test_a_thin_stem_that_loses_a_few_centimetres_has_no_ivy():
     assert not rough_stem_that_narrows(0, 14, (1, 1, 1, 0.62, 0.62))
+
+
+def wrapped_up_to(seed, top_m, bark_per_m2):
+    """A 26 cm tree under leaves that lie 3 to 13 cm out."""
+    wood = Wood(6, noise=0.008, seed=seed)
+    for x in (1, 3, 5):
+        wood.conifer(x, 1, 20, 16, per_m2=2500)
+    wood.conifer(4, 4, 26, 20, per_m2=bark_per_m2)
+
+    def leaves(_, h):
+        return 1 + 200 * wood.rng.normal(0.08, 0.028, len(h)) / diameter_at(h, 26, 20)
+
+    wood.stem(4, 4, 26, 20, seen=(0, top_m), shape=leaves, per_m2=1500)
+    return wood.mapped().at((4, 4))
+
+
+@needs(ivy, "NOISE_DEPTH", np.nan)
+def test_ivy_is_seen_through_where_the_bare_stem_has_few_points(seed):
+    return abs(wrapped_up_to(seed, 6, 45)["dbh_cm"] - 26) / 5
+
+
+@needs(tracer, "with_deep_shell", lambda _, trace: trace)
+def test_ivy_that_runs_up_into_the_crown_makes_a_tree_poor(seed):
+    tree = wrapped_up_to(seed, 15, 100)
+    return unless(tree["quality"] == "poor" and "ivy" in tree["note"])
+
+
+@needs(ivy, "FURROW_SHARE", 0)
+def test_the_deep_furrows_of_an_old_tree_are_no_ivy(seed):
+    wood = Wood(6, noise=0.003, seed=seed)
+    wood.conifer(1, 1, 20, 16)
+
+    def furrows(angle, h):
+        return 1 + 0.07 * np.sin(45 * angle + 12 * h)
+
+    wood.stem(4, 4, 140, 45, seen=(0, 8), shape=furrows)
+    return unless("ivy" not in str(wood.mapped().at((4, 4))["note"]))
