@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry.arrays import Floats, Points
 from ..geometry.plane import as_complex
 from ..model.fields import OTHER, SNAG, TREE
-from ..tracing.trace import ONE_SCAN_DEG, Trace
+from ..tracing.trace import Trace
 
 BESIDE_M = 0.3  # [design] voxels further than this from the bark are crown
 LEVEL_M = 0.5  # [design]
@@ -26,9 +26,6 @@ POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near t
 POLE_SHARE = 0.7  # [physics] of its DBH: a stem that is lost within its own crown is thinner there
 VANISHED = 0.5  # [design] a fifth as many points above its end as below: no wood goes on
 TUBE_SHARE = 0.85  # [physics] of its diameter: no bole narrows so within a metre, above a cylinder
-WRITHE_M, FEWEST_SECTIONS = 0.015, 8  # [real] bends between sections: firs under 0.01, steam 0.1
-DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
-WISP_M, WISP_CLOSED = 0.03, 0.4  # [real] the noisiest mobile scan; a share of the sections
 
 
 class Crown(NamedTuple):
@@ -44,8 +41,6 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     height_m = xyz[:, 2] - trace.ground_z_m
     radius_m = np.interp(xyz[:, 2], trace.axes.z_m, trace.axes.radius_m)
     beside = np.abs(as_complex(xyz) - trace.centre_at(xyz[:, 2])) > radius_m + BESIDE_M
-    if (is_diffuse(trace) and _writhes(trace)) or _is_wisp(trace):
-        return Crown(np.nan, OTHER)
     ends_thick = trace.diameter_cm[-2] > max(STUB_SHARE * trace.dbh_cm, LEADER_CM)
     is_stub = ends_thick and top_m < trace.height_m[-1] + 2 * LEVEL_M
     if is_top_known and is_stub and trace.dbh_cm > 5:
@@ -64,26 +59,6 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     above = counts[::-1].cumsum()[::-1][full]
     base = full[after_gap & (above >= min(CROWN_SHARE * counts.sum(), above[0]))][-1]
     return Crown(float(height_m[beside & (height_m >= base * LEVEL_M)].min()), TREE)
-
-
-def is_diffuse(trace: Trace) -> bool:
-    """Whether its points are a haze, as of steam or a hedge, and no surface."""
-    return trace.foot_scatter_m > max(DIFFUSE_M, DIFFUSE_SHARE * trace.axes.radius_m[trace.breast])
-
-
-def _writhes(trace: Trace) -> bool:
-    """A fir among its own twigs is diffuse too, but straight, and followed for metres."""
-    return bool(trace.seen.sum() < FEWEST_SECTIONS) or _is_bent(trace)
-
-
-def _is_bent(trace: Trace) -> bool:
-    return bool(np.std(np.diff(trace.axes.xy, 2)) > WRITHE_M)
-
-
-def _is_wisp(trace: Trace) -> bool:
-    """Nearly as diffuse, bent at every section, and seldom closed round a hollow."""
-    closed = trace.measured & (trace.arc_deg > ONE_SCAN_DEG)
-    return bool(trace.foot_scatter_m > WISP_M and _is_bent(trace) and closed.mean() < WISP_CLOSED)
 
 
 def may_be_pole(trace: Trace, vanishing: float) -> bool:

@@ -14,7 +14,7 @@ from ..geometry.plane import as_rows
 from ..geometry.runs import rows_by_group
 from ..model.canopy_surface import surface_model
 from ..model.cloud import Cloud
-from ..model.fields import SNAG, TREE
+from ..model.fields import OTHER, SNAG, TREE
 from ..model.grid import Grid
 from ..model.hand_values import HAND_HEIGHT_SE_M
 from ..progress import Progress
@@ -24,6 +24,7 @@ from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import THICK_SHARE, blind_cones, reach_ceiling
 from .crown_profiles import share_evidence
 from .crowns import Crown, crown_of, may_be_pole
+from .haze import are_haze
 from .hidden_trees import hidden_tops, spires
 from .network import SHARE_FILE, TOP_FILE, fitted_networks
 from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
@@ -148,11 +149,12 @@ def grow_trees(
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
     sparse_m = shortfall_se_m(vegetation, tops)
     se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge, sparse_m], axis=0)
-    trees = []
+    trees, is_haze = [], are_haze(traces)
     for at, own in enumerate(rows_by_group(owner, len(traces))):
         trace, height_m = traces[at], float(choice.height_m[at])
         end_m = float(hand_height_m[at]) if by_hand[at] else height_m
         crown = crown_of(trace, vegetation.xyz[own], end_m, by_hand[at] or not is_cut[at])
+        crown = Crown(np.nan, OTHER) if is_haze[at] else crown
         error_m = float(np.linalg.norm([se_m[at], LEAST_SE_M, _shadow_se_m(trace, height_m)]))
         unseen = (Unseen.BEYOND_EDGE if at_edge[at] else Unseen.ABOVE_SCAN) if is_cut[at] else None
         if crown.status == SNAG and not by_hand[at] and _is_lost(trace, error_m / height_m):

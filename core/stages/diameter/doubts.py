@@ -11,7 +11,7 @@ from ...tracing.false_stems import SAPLING_M
 from ...tracing.strips import is_too_slender
 from ...tracing.trace import ALL_ROUND_DEG, Trace
 from ...tracing.track import STEP_M
-from ...trees.crowns import is_diffuse
+from ...trees.haze import is_diffuse
 from .sleeves import is_wrapped
 
 

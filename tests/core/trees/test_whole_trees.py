@@ -283,30 +283,6 @@ def test_a_straight_sapling_that_is_followed_to_its_leader_is_no_pole(seed):
     return unless(wood.mapped().at((3, 3))["status"] == "tree")
 
 
-def hazy_stem(seed, sway_m, noise_m=0.045, arc_deg=360):
-    wood = Wood(6, noise=noise_m, seed=seed)
-    wood.stem(3, 3, 45, 30, seen=(0, 9), arc_deg=arc_deg, per_m2=1500)
-    wood.parts[1][:, 0] += sway_m * np.sin(2 * wood.parts[1][:, 2])
-    wood.ball(3, 3, 12, 2.5)
-    return wood.mapped().at((3, 3), 0.3)
-
-
-@needs(crowns, "is_diffuse", lambda _: False)
-def test_a_writhing_haze_is_not_a_tree(seed):
-    return unless(hazy_stem(seed, 0.12)["status"] == "other")
-
-
-@needs(crowns, "_is_wisp", lambda _: False)
-def test_a_thinner_haze_that_never_closes_is_not_a_tree_either(seed):
-    return unless(hazy_stem(seed, 0.12, 0.034, 170)["status"] == "other")
-
-
-@needs(crowns, "_writhes", lambda _: True)
-def test_a_straight_stem_among_its_twigs_is_a_poor_tree(seed):
-    tree = hazy_stem(seed, 0)
-    return unless((tree["status"], tree["quality"]) == ("tree", "poor"))
-
-
 def test_between_rival_tops_the_likelier_is_chosen_and_the_other_is_the_error():
     tree, height_m = np.zeros(3, int), np.array([10.0, 10.2, 14.0])
     candidates = top_choice.Candidates(tree, tree, np.zeros((3, 3)), height_m, tree > 0, {})
