@@ -22,6 +22,7 @@ LEAFY_VOXELS = 30  # [real] half a cubic metre: more than the stubs round a brea
 STUB_SHARE = 0.4  # [physics] of the DBH: a stem that ends thicker than this has lost its top
 LEADER_CM = 3.0  # [physics] two voxels: a living leader can read so thick, however thin it is
 TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is all around
+BLOB_SCATTERS = 3.5  # [real] a smaller radius in a crown is that of twigs and noise round a leader
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
 POLE_SHARE = 0.7  # [physics] of its DBH: a stem that is lost within its own crown is thinner there
 VANISHED = 0.5  # [design] a fifth as many points above its end as below: no wood goes on
@@ -47,10 +48,8 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
         if is_machined(trace):
             return Crown(np.nan, OTHER)
         foliage = np.sum(beside & (height_m > top_m - CROWN_DEPTH_M))
-        if trace.break_m is not None or foliage < FEWEST_VOXELS:
+        if _is_broken(trace, int(foliage)):
             return Crown(np.nan, SNAG, is_bare=bool(foliage < LEAFY_VOXELS))
-        if trace.diameter_cm[-2] > max(TRUNK_CM, TRUNK_SHARE * trace.dbh_cm):
-            return Crown(np.nan, SNAG)
     counts = np.bincount((np.maximum(height_m[beside], 0) / LEVEL_M).astype(int), minlength=1)
     full = np.flatnonzero(counts > BASE_SHARE * counts.max())
     if not len(full):
@@ -59,6 +58,14 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     above = counts[::-1].cumsum()[::-1][full]
     base = full[after_gap & (above >= min(CROWN_SHARE * counts.sum(), above[0]))][-1]
     return Crown(float(height_m[beside & (height_m >= base * LEVEL_M)].min()), TREE)
+
+
+def _is_broken(trace: Trace, foliage: int) -> bool:
+    """Of a stem that seems to end thick, with so many voxels of foliage round its end."""
+    if foliage >= LEAFY_VOXELS and trace.axes.radius_m[-2] < BLOB_SCATTERS * trace.scatter_m[-2]:
+        return False
+    is_trunk = trace.diameter_cm[-2] > max(TRUNK_CM, TRUNK_SHARE * trace.dbh_cm)
+    return bool(trace.break_m is not None or foliage < FEWEST_VOXELS or is_trunk)
 
 
 def may_be_pole(trace: Trace, vanishing: float) -> bool:

@@ -275,6 +275,15 @@ def test_a_break_with_foliage_below_it_is_doubted(seed):
     return unless(tree["quality"] == "fair" and "foliage" in tree["note"])
 
 
+@needs(crowns, "BLOB_SCATTERS", 0)
+def test_a_leafy_leader_that_noise_and_twigs_keep_thick_is_no_break(seed):
+    wood = Wood(6, noise=0.026, seed=seed)
+    wood.limb((3, 3, 0), (3, 3, 8), 14.5, 13.5, per_m2=3000)
+    wood.parts[1][:, 0] += 0.04 * np.sin(wood.parts[1][:, 2])
+    wood.ball(3, 3, 6.6, 1.5, 3000)
+    return unless(wood.mapped().at((3, 3))["status"] == "tree")
+
+
 @needs(crowns, "LEADER_CM", 0)
 def test_a_straight_sapling_that_is_followed_to_its_leader_is_no_pole(seed):
     wood = Wood(6, seed=seed)
