@@ -23,6 +23,8 @@ KERNEL_NOISES, LEAST_KERNEL_M = 3, 0.03  # [design] wide enough to take in a cor
 REACH_KERNELS = 4  # [statistics] beyond which a point has no weight
 TILT_DAMPING_M2 = 0.005  # [design] a quarter of what the heights in a section vary by
 FOOT_SECTIONS = 6  # [design] the lowest that were seen: twigs blur those above
+LOWEST_SECTIONS = 3  # [design] of those, which may be all that is under the crown
+THICK_NOISE_M = 0.012  # [real] a handheld scanner's: cores are then common, and less tells one
 BARE_SHARE = 0.35  # [design] the quantile of their radii: twigs widen some, and narrow none
 STRAINED_NOISES = 1.1  # [design] a circle on a core has the core's depth for its scatter
 ROUND = 2.0  # [real] the most width over depth: cores have under 1.7, and arcs over 3
@@ -32,14 +34,17 @@ KEPT_SHARE = 0.65  # [real] of the points: the wide circle also took in twigs
 
 def core_guess(cloud: Cloud, trace: Trace, noise_m: float) -> Track | None:
     """The thin stem within the core that a trace rides on, if it rides on one."""
-    if trace.foot_scatter_m < STRAINED_NOISES * noise_m:
+    is_thick_noise = noise_m > THICK_NOISE_M
+    if trace.foot_scatter_m < (1 if is_thick_noise else STRAINED_NOISES) * noise_m:
         return None
     track = trace.track()
     bulk = track.axes.xy + on_level(track.axes.radius_m * track.facing, track.axes.slope)
     pieces = replace(track.axes, xy=bulk)
     foot, flatness = _cores(cloud, pieces.select(slice(FOOT_SECTIONS)), noise_m)
     foot_m = np.quantile(foot.radius_m, BARE_SHARE)
-    if np.median(flatness) >= ROUND**2 or 200 * foot_m > THINNER_SHARE * trace.dbh_cm:
+    lowest = flatness[:LOWEST_SECTIONS] if is_thick_noise else flatness
+    is_flat = min(np.median(flatness), np.median(lowest)) >= ROUND**2
+    if is_flat or 200 * foot_m > THINNER_SHARE * trace.dbh_cm:
         return None
     axes, _ = _cores(cloud, pieces, noise_m)
     axes = replace(axes, radius_m=np.minimum(axes.radius_m, foot_m))

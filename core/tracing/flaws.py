@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Floats, Mask
+from ..geometry.arrays import Floats, Indices, Mask
 from ..geometry.hulls import depth_in_hull_m, hull_edges
 from ..geometry.plane import as_complex, as_rows
 from ..model.cloud import Cloud
@@ -33,6 +33,7 @@ LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the ste
 GROUND_REACH_M, GROUND_M = 0.25, 0.1  # [design] where the ground at a foot is looked for
 TOWARDS = 0.3  # [tuned] the part of a hollow's `facing` that points at the thick stem
 SAME_SHARE = 0.1  # [design] of two radii together: circles that differ by less are one
+FIRST_SECTIONS = 2  # [design] that were seen of a stem with no foot: the first may be half out
 OVERLAP = 0.9  # [physics] of two radii together: stems that press together stay further apart
 WITHIN = 0.8  # [physics] and nearer than this, two circles lie in one trunk
 BESIDE = 1.2  # [tuned] and nearer than this, a limb that is carried down borrows its trunk's bark
@@ -147,6 +148,9 @@ def _lends_its_foot(trace: Trace, other: Trace) -> bool:
         return False
     apart_m = abs(trace.axes.xy[trace.breast] - other.axes.xy[other.breast])
     is_within = apart_m < WITHIN * (trace.dbh_cm + other.dbh_cm) / 200
+    # Below a bend in the trunk, it may miss that.
+    first = np.flatnonzero(other.seen[: len(trace.seen)])[:FIRST_SECTIONS]
+    is_within |= (_unlikeness(trace, other, first) < 2 * SAME_SHARE).any()
     return bool(is_within and trace.dbh_cm > LIMB_SHARE * other.dbh_cm)
 
 
@@ -156,7 +160,7 @@ def _is_same(trace: Trace, other: Trace) -> bool:
     return bool(share.min() < SAME_SHARE and share[-1] < 3 * SAME_SHARE)
 
 
-def _unlikeness(trace: Trace, other: Trace, levels: slice) -> Floats:
+def _unlikeness(trace: Trace, other: Trace, levels: slice | Indices) -> Floats:
     """How far their circles differ in place and size, as a share of both radii."""
     own, its = trace.axes.select(levels), other.axes.select(levels)
     apart_m = np.abs(own.xy - its.xy) + np.abs(own.radius_m - its.radius_m)

@@ -1,11 +1,20 @@
 """Stems that noise or their own foliage nearly hides."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from heuristics import needs, unless
+from stemmap.core.methods import model_ground
+from stemmap.core.options import Settings
+from stemmap.core.progress import Progress
 from stemmap.core.stages.detect import candidates
 from stemmap.core.tracing import cores, tracer
+from stemmap.core.tracing.result import TracingSettings
+from stemmap.core.tracing.slabs import Axes
+from stemmap.core.tracing.stem_model import fit_stems
+from stemmap.core.tracing.track import Track
 from woods import Wood
 
 
@@ -26,6 +35,24 @@ def test_half_a_rough_stem_is_no_core():
     (trace,) = wood.tracing().traces
     assert cores.core_guess(wood.cloud(), trace, 0.012) is None
     assert trace.dbh_cm == pytest.approx(20, abs=2)
+
+
+@needs(cores, "THICK_NOISE_M", 1)
+def test_a_wide_circle_through_low_twigs_gives_way_to_the_core_under_them(seed):
+    wood = Wood(6, noise=0.016, seed=seed)
+    wood.stem(3, 3, 6, 9, seen=(0, 1.6), per_m2=6000)
+    wood.stem(3.11, 3, 22, 90, seen=(1.6, 3.6), arc_deg=120, azimuth_deg=270)  # a curved spray
+    cloud = wood.cloud()
+    terrain = model_ground(cloud, Settings(), Progress())
+    centre = cloud.frame.to_local(np.array([3.11, 3, 0]))
+    ones, z_m = np.ones(7), centre[2] + np.arange(0.3, 3.5, 0.5)
+    axes = Axes(complex(*centre[:2]) * ones, z_m, 0j * ones, 0.11 * ones)
+    track = Track(axes, 0.02 * ones, 0.8 * ones, -0.9 * ones + 0j)
+    (wide,) = fit_stems(cloud, terrain, [track], TracingSettings.of(terrain, Settings()), 0.016)
+    wide = replace(wide, scatter_m=0.017 + 0 * wide.scatter_m)  # as on a real core
+    core = cores.core_guess(cloud, wide, 0.016)
+    assert wide.dbh_cm > 15
+    return unless(core is not None and abs(200 * core.axes.radius_m[2] - 6) < 2)
 
 
 def young_spruce(seed, bark_per_m2):

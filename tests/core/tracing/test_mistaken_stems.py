@@ -121,6 +121,17 @@ def test_a_stem_does_not_yield_to_a_thicker_limb_that_is_carried_down_into_it(se
     return unless(flaws.flaws(wood.cloud(), LEVEL, [stem, limb], 0.002) == [None, flaws.PART])
 
 
+@needs(flaws, "FIRST_SECTIONS", 0)
+def test_a_second_fit_of_a_trunk_that_is_carried_down_beside_its_foot_is_no_tree(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(3, 3, 15, 8)
+    (stem,) = wood.tracing().traces
+    beside = stem.axes.xy + np.interp(stem.height_m, (1.3, 2.3), (0.16, 0))
+    axes = replace(stem.axes, xy=beside, radius_m=1.04 * stem.axes.radius_m)
+    second = replace(stem, axes=axes, seen=stem.height_m > 2)
+    return unless(flaws.flaws(wood.cloud(), LEVEL, [stem, second], 0.002) == [None, flaws.PART])
+
+
 @needs(flaws, "ALL_ROUND_DEG", 999)
 def test_a_limb_hangs_in_the_air_where_stems_are_seen_all_round_though_the_ground_is_not(seed):
     wood = Wood(8, seed=seed)
