@@ -19,6 +19,8 @@ from ..tracing.standing_foliage import (
     standing_peaks,
 )
 from ..tracing.trace import Trace
+from .crowns import TRUNK_CM
+from .top_candidates import WANDER
 from .vegetation import VOXEL_M, Vegetation
 
 APART_M = 1.2  # [physics] tops nearer than this are one crown's
@@ -63,7 +65,10 @@ def _is_spire(vegetation: Vegetation, tip: Floats) -> bool:
 def _runs_through(trace: Trace, tip: Floats) -> bool:
     z_m = np.linspace(trace.ground_z_m, tip[2], 20)
     radius_m = np.interp(z_m, trace.axes.z_m, trace.axes.radius_m)
-    return bool((np.abs(trace.centre_at(z_m) - as_complex(tip[None])) < radius_m + CLEAR_M).any())
+    # A thin leader may bend far off its course, once it is lost.
+    lost_m = np.maximum(z_m - trace.axes.z_m[-1], 0) * (trace.diameter_cm[-2] < TRUNK_CM)
+    reach_m = radius_m + CLEAR_M + WANDER * lost_m
+    return bool((np.abs(trace.centre_at(z_m) - as_complex(tip[None])) < reach_m).any())
 
 
 def hidden_tops(vegetation: Vegetation, understory: Indices, dsm: Grid) -> Points:

@@ -169,6 +169,16 @@ def test_a_young_fir_beside_a_pine_is_a_candidate(seed):
         return unless("stem is hidden" in wood.mapped().reasons_near((4.5, 4)))
 
 
+@needs(hidden_trees, "WANDER", 0)
+def test_the_bent_leader_of_a_thin_tree_is_no_hidden_tree(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(3, 4, 9, 11, seen=(0, 4), shape=butt_swell)
+    wood.ball(3.3, 4, 2.6, 1.9, 3000)
+    wood.limb((3, 4, 4), (4.1, 4, 7), 2, per_m2=300)
+    wood.crown(4.1, 4, 0.5, 11, 0.8, 600)
+    return abs(wood.mapped().at((3, 4))["height_m"] - 11) / 0.5
+
+
 @needs(hidden_trees, "_is_spire", lambda *_: True)
 def test_a_drooping_crown_is_no_hidden_tree(seed):
     wood = Wood(10, seed=seed)
