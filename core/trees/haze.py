@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Mask
-from ..tracing.trace import ONE_SCAN_DEG, Trace
+from ..tracing.trace import ONE_SCAN_DEG, PLAIN_CLARITY, Trace
 
 WRITHE_M, FEWEST_SECTIONS = 0.015, 8  # [real] bends between sections: firs under 0.01, steam 0.1
 DIFFUSE_M, DIFFUSE_SHARE = 0.04, 0.08  # [physics] no scanner is noisier, and no bark rougher
 WISP_M, WISP_CLOSED = 0.03, 0.4  # [real] the noisiest mobile scan; a share of the sections
+BOLE_SECTIONS, BOLE_BEND_M = 12, 0.04  # [real] steam shows fewer by chance, and bends more
 NEIGHBOURS, HAZY_NEIGHBOURS = 5, 3  # [design] most of the nearest
 
 
 def are_haze(traces: Sequence[Trace]) -> Mask:
     """Of many fits in a haze, one is crisp by chance. There, a stem must be long and straight."""
     hazy = np.array([(is_diffuse(t) and _writhes(t)) or _is_wisp(t) for t in traces], bool)
+    hazy[hazy] = [not _has_bole(trace) for trace in compress(traces, hazy)]
     if len(traces) <= NEIGHBOURS:
         return hazy
     centres = np.array([trace.xyz[trace.breast, :2] for trace in traces])
@@ -31,6 +34,13 @@ def are_haze(traces: Sequence[Trace]) -> Mask:
 def is_diffuse(trace: Trace) -> bool:
     """Whether its points are a haze, as of steam or a hedge, and no surface."""
     return trace.foot_scatter_m > max(DIFFUSE_M, DIFFUSE_SHARE * trace.axes.radius_m[trace.breast])
+
+
+def _has_bole(trace: Trace) -> bool:
+    """Buttresses make a foot diffuse and bent, but plain bark goes on above them."""
+    is_plain = (trace.clarity > PLAIN_CLARITY) & (trace.scatter_m < DIFFUSE_M)
+    is_straight = np.median(np.abs(np.diff(trace.axes.xy, 2))) < BOLE_BEND_M
+    return bool(np.sum(trace.measured & is_plain) >= BOLE_SECTIONS and is_straight)
 
 
 def _writhes(trace: Trace) -> bool:

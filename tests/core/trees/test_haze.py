@@ -49,3 +49,15 @@ def test_a_short_column_amid_steam_is_steam_too(seed):
 
 def test_a_long_straight_stem_amid_steam_is_a_tree():
     assert amid_steam(0, 8) == "tree"
+
+
+@needs(haze, "BOLE_SECTIONS", 99)
+def test_a_rough_and_crooked_foot_under_a_plain_bole_is_a_tree(seed):
+    wood = Wood(6, noise=0.045, seed=seed)
+    wood.stem(3, 3, 45, 30, seen=(0, 3.5), per_m2=1500)
+    wood.noise = 0.028
+    wood.stem(3, 3, 45, 30, seen=(3.5, 13), per_m2=1500)
+    for part in wood.parts[1:]:
+        part[:, 0] += 0.04 * np.sin(2 * part[:, 2])
+    wood.ball(3, 3, 15, 2.5)
+    return unless(wood.mapped().at((3, 3), 0.3)["status"] == "tree")
