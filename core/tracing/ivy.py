@@ -53,6 +53,7 @@ def through_ivy(cloud: Cloud, trace: Trace) -> Trace:
     foot_m, bare_m = _usual(depths_m[foot]), np.array([_usual(depths_m[own]) for own in bare])
     # Higher up, there may be too few points for patches.
     bare_m = np.where(np.isnan(bare_m), NOISE_DEPTH * trace.scatter_m[bare].mean(axis=1), bare_m)
+    bare_m = np.maximum(bare_m, _noise_depth_m(trace))  # a thin limb has no room for that
     leaves_m = np.sqrt(np.maximum(foot_m**2 - bare_m**2, 0))
     # A fork, or a shrub that leans on the stem, is deep in only one or two sections.
     least_m = np.fmin.reduce([foot_m, *map(_usual, depths_m[foot])])
@@ -79,8 +80,12 @@ def with_deep_shell(cloud: Cloud, trace: Trace) -> Trace:
     # One section may be bare.
     depth_m = np.sort(np.nan_to_num([*map(_usual, _patches(cloud, trace, levels.stop)[1][levels])]))
     furrows_m = max(SHELL_DEPTH_M, FURROW_SHARE * trace.axes.radius_m[trace.breast])
-    is_deep = depth_m[1] > np.hypot(furrows_m, NOISE_DEPTH * trace.noise_m)
+    is_deep = depth_m[1] > np.hypot(furrows_m, _noise_depth_m(trace))
     return replace(trace, has_deep_shell=bool(is_deep))
+
+
+def _noise_depth_m(trace: Trace) -> float:
+    return NOISE_DEPTH * trace.noise_m
 
 
 def _patches(cloud: Cloud, trace: Trace, count: int) -> tuple[Floats, Floats]:

@@ -24,6 +24,7 @@ LEADER_CM = 3.0  # [physics] two voxels: a living leader can read so thick, howe
 TRUNK_CM, TRUNK_SHARE = 12.5, 0.6  # [physics] and so thick, even if foliage is all around
 BLOB_SCATTERS = 3.5  # [real] a smaller radius in a crown is that of twigs and noise round a leader
 POLE_WOBBLE_M = 0.002  # [physics] no tree keeps its radius and centre so near to straight lines
+WOBBLE_NOISES = 0.12  # [statistics] or as near as a fit of some 70 points can tell
 POLE_SHARE = 0.7  # [physics] of its DBH: a stem that is lost within its own crown is thinner there
 VANISHED = 0.5  # [design] a fifth as many points above its end as below: no wood goes on
 TUBE_SHARE = 0.85  # [physics] of its diameter: no bole narrows so within a metre, above a cylinder
@@ -71,7 +72,8 @@ def _is_broken(trace: Trace, foliage: int) -> bool:
 def may_be_pole(trace: Trace, vanishing: float) -> bool:
     """Whether it is machined and ends at once, as a pole does within a neighbour's crown."""
     ends_thick = trace.diameter_cm[-2] > POLE_SHARE * trace.dbh_cm
-    return bool(ends_thick and vanishing > VANISHED and is_machined(trace))
+    ends_at_once = (ends_thick and vanishing > VANISHED) or trace.break_m is not None
+    return bool(ends_at_once and is_machined(trace))
 
 
 def is_machined(trace: Trace) -> bool:
@@ -85,9 +87,10 @@ def is_machined(trace: Trace) -> bool:
     end = int(ratios.argmin()) + 1
     is_tube = end > 1 and ratios.min() < TUBE_SHARE and np.ptp(radius_m[:end]) < 2 * POLE_WOBBLE_M
     above = slice(end + 1 if is_tube and len(z_m) > end + 4 else 0, None)
-    return _are_straight(z_m, columns[:, :2]) and _are_straight(z_m[above], columns[above])
+    wobble_m = max(_wobble_m(z_m, columns[:, :2]), _wobble_m(z_m[above], columns[above]))
+    return wobble_m < max(POLE_WOBBLE_M, WOBBLE_NOISES * trace.noise_m)
 
 
-def _are_straight(z_m: Floats, columns: Floats) -> bool:
+def _wobble_m(z_m: Floats, columns: Floats) -> float:
     slope, start = np.polyfit(z_m, columns, 1)
-    return bool((columns - start - np.outer(z_m, slope)).std(axis=0).max() < POLE_WOBBLE_M)
+    return float((columns - start - np.outer(z_m, slope)).std(axis=0).max())

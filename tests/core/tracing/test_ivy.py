@@ -174,3 +174,13 @@ def test_the_deep_furrows_of_an_old_tree_are_no_ivy(seed):
 
     wood.stem(4, 4, 140, 45, seen=(0, 8), shape=furrows)
     return unless("ivy" not in str(wood.mapped().at((4, 4))["note"]))
+
+
+@needs(ivy, "_noise_depth_m", lambda _: 0)
+def test_a_short_trunk_under_thin_limbs_has_no_ivy_however_noisy_the_scan(seed):
+    wood = Wood(8, noise=0.025, seed=seed)
+    wood.limb((4, 4, 0), (4, 4, 1.9), 41, 39)
+    for x, y in ((2, 4), (6, 4), (4, 6), (4, 2)):
+        wood.limb((4, 4, 1.8), (x, y, 7), 14, 4, per_m2=600)
+    wood.ball(4, 4, 6.5, 3)
+    return abs(wood.mapped().at((4, 4))["dbh_cm"] - 40) / 2

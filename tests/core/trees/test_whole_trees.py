@@ -1,5 +1,7 @@
 """Tops, crowns and status: each heuristic with a scene that needs it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -274,6 +276,21 @@ def test_a_pole_that_ends_in_a_crown_is_poor(seed):
     wood.ball(4.2, 4, 6.5, 2.5)
     mapped = wood.mapped()
     return unless([mapped.at((x, 4))["quality"] == "poor" for x in (3, 5)] == [True, False])
+
+
+@needs(crowns, "WOBBLE_NOISES", 0)
+def test_a_pole_in_a_noisy_scan_is_no_tree(seed):
+    wood = Wood(6, noise=0.028, seed=seed)
+    wood.limb((3, 3, 0), (3, 3, 10), 27, 20, per_m2=150)
+    return unless(wood.mapped().at((3, 3))["status"] == "other")
+
+
+def test_a_tapered_post_with_clear_air_above_may_be_a_pole_whatever_top_it_is_given():
+    wood = Wood(6)
+    wood.limb((3, 3, 0), (3, 3, 8), 18, 10)
+    (post,) = wood.tracing().traces
+    assert crowns.may_be_pole(post, vanishing=0.0)
+    assert not crowns.may_be_pole(replace(post, break_m=None), vanishing=1.0)
 
 
 @needs(crowns, "LEAFY_VOXELS", np.inf)
