@@ -81,7 +81,7 @@ def _stand(stem_map: StemMap, units: Units) -> Markup:
     qualities = [word if word in GRADES else "unrated" for word in stems.texts("quality")]
     counts = {word: qualities.count(word) for word in (*GRADES, "unrated")}
     figures = [("stems", number(len(stems), 0)), ("of good quality", number(counts["good"], 0))]
-    for status, label in ((SNAG, "of them snags"), (OTHER, "of them probably no trees")):
+    for status, label in ((SNAG, "of the stems are snags"), (OTHER, "are probably no trees")):
         if count := stems.texts("status").count(status):
             figures.append((label, number(count, 0)))
     by_hand = has_hand_values(stems)
