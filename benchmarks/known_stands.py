@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from pathlib import Path
@@ -22,6 +23,8 @@ from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.read import read_cloud
 from stemmap.core.tracing.result import TracingSettings
+from stemmap.core.tracing.taper_height import with_taper_height
+from stemmap.core.tracing.trace import Trace
 from stemmap.core.tracing.tracer import trace_stems
 from stemmap.core.trees.hidden_trees import spires
 from stemmap.core.trees.stand import Stand
@@ -33,6 +36,7 @@ PLANTED_MODES = ("single", "handheld", "single", "whole")
 PLANTED, CLIPPED_MODES = ("warped", "forked"), ("whole", "handheld", "blurred", "mobile")
 SEEDS = range(100, 132)  # those under 100 are left for checks
 MISSED_SHARE = 0.06  # of the stems are withheld: real scans have more crowns with no traced stem
+LOST_TAPER, LOST_SPREAD = (0.2, 0.8), 0.2  # the share of it that twigs hide: in a plot, and by tree
 
 
 class KnownStand(NamedTuple):
@@ -70,8 +74,21 @@ def keep(folder: Path, library: Path) -> None:
         (folder / "stand.pickle").write_bytes(pickle.dumps(_traced(folder)))
 
 
-def kept(folder: Path) -> KnownStand:
-    return pickle.loads((folder / "stand.pickle").read_bytes())
+def kept(folder: Path, is_twiggy: bool = False) -> KnownStand:
+    """A twiggy one's stems taper too little, as those of real mobile and handheld scans do."""
+    known = pickle.loads((folder / "stand.pickle").read_bytes())
+    if not is_twiggy:
+        return known
+    rng, traces = np.random.default_rng([*folder.name.encode()]), known.stand.traces
+    lost = rng.normal(rng.uniform(*LOST_TAPER), LOST_SPREAD, len(traces)).clip(0, 0.95)
+    return known._replace(stand=replace(known.stand, traces=[*map(_thickened, traces, lost)]))
+
+
+def _thickened(trace: Trace, lost: float) -> Trace:
+    radius_m = trace.axes.radius_m.copy()
+    above = radius_m[trace.breast :]
+    above += lost * np.maximum(above[0] - above, 0)
+    return with_taper_height(replace(trace, axes=replace(trace.axes, radius_m=radius_m)))
 
 
 def _traced(folder: Path) -> KnownStand:

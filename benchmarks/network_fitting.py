@@ -19,7 +19,10 @@ MOMENTS = (0.9, 0.99)  # of AdamW (Loshchilov and Hutter 2019)
 
 
 class Schedule(NamedTuple):
-    """The mean of several small `members` is steadier than one large network."""
+    """The mean of several small `members` is steadier than one large network.
+
+    Each input is shifted by `jitter` times its spread, and a share of the inputs is `dropped`.
+    """
 
     members: int
     units: int
@@ -27,6 +30,8 @@ class Schedule(NamedTuple):
     batch: int
     rate: float
     decay: float
+    jitter: float = 0.0
+    dropped: float = 0.0
 
 
 class Cases(NamedTuple):
@@ -91,6 +96,16 @@ def fit_network(cases: Cases, schedule: Schedule) -> Network:
     )
 
 
+def _estranged(
+    inputs: Floats, choice: Indices, schedule: Schedule, rng: np.random.Generator
+) -> Floats:
+    """A strange scan shifts some inputs and makes others useless, for all of a choice alike."""
+    shape = choice[-1] + 1, inputs.shape[1]
+    shifts = schedule.jitter * rng.normal(size=shape)
+    kept = (rng.random(shape) >= schedule.dropped) / (1 - schedule.dropped)
+    return (inputs + np.float32(shifts)[choice]) * np.float32(kept)[choice]
+
+
 def _member(cases: Cases, schedule: Schedule, seed: int) -> list[Floats]:
     rng, units = np.random.default_rng(seed), schedule.units
     starts, sizes, width = run_starts(cases.choice), np.bincount(cases.choice), len(cases.names)
@@ -102,7 +117,8 @@ def _member(cases: Cases, schedule: Schedule, seed: int) -> list[Floats]:
     batches = np.array_split(order, len(order) // schedule.batch)
     for step, choices in enumerate(batches, 1):
         rows = expand_ranges(starts[choices], sizes[choices])
-        inputs, choice = cases.inputs[rows], np.repeat(np.arange(len(choices)), sizes[choices])
+        choice = np.repeat(np.arange(len(choices)), sizes[choices])
+        inputs = _estranged(cases.inputs[rows], choice, schedule, rng)
         hidden = np.maximum(inputs @ to_hidden + bias, 0)
         slope = _misfit(choice, hidden @ from_hidden + inputs @ direct, cases.rightness[rows])[1]
         back = slope[:, None] * from_hidden * (hidden > 0)

@@ -18,14 +18,14 @@ from network_fitting import Cases, Schedule, fit_logit, fit_network
 from stemmap.core.geometry.arrays import Floats, Indices, Mask
 from stemmap.core.trees import top_weights
 from stemmap.core.trees.crown_profiles import share_evidence
-from stemmap.core.trees.network import SHARE_FILE, TOP_FILE, Network
+from stemmap.core.trees.network import SHARE_FILE, TOP_FILE, Network, fitted_networks
 from stemmap.core.trees.shares import evidence_after, share_out
 from stemmap.core.trees.top_choice import choose, weigh
 from stemmap.core.trees.top_evidence import Tops, all_evidence, possible_tops, top_chances
 
 ROUNDS, VOXELS = 3, 8000  # of sharing; and the voxels that each draws from a plot
 SHARES = Schedule(members=1, units=48, epochs=3, batch=256, rate=0.01, decay=0.05)
-TOPS = Schedule(members=3, units=24, epochs=20, batch=64, rate=0.006, decay=0.15)
+TOPS = Schedule(4, units=36, epochs=30, batch=64, rate=0.006, decay=0.1, jitter=0.4, dropped=0.03)
 
 
 class Plot(NamedTuple):
@@ -73,8 +73,8 @@ def claim_cases(folder: Path, networks: Sequence[Network], half: int | None) -> 
     )
 
 
-def shared(folder: Path, networks: Sequence[Network]) -> Plot:
-    known = kept(folder)
+def shared(folder: Path, networks: Sequence[Network], is_twiggy: bool = False) -> Plot:
+    known = kept(folder, is_twiggy)
     stand, shares = known.stand, share_out(known.stand, networks)
     owner = shares.owners(np.full(len(stand.traces), np.inf))[0]
     owned = np.int8([known.voxel_source, stand.owners.tree == known.owner, owner == known.owner])
@@ -94,10 +94,16 @@ def fitted(for_each_plot: Callable[[Callable], list], half: int | None = None) -
     for _ in range(2):  # the evidence about rivals and the stand's curve comes from the weights
         cases = Cases.of([p.cases(weigh(*p.tops[:3], weights)[1], half) for p in plots])
         weights = fit_logit(cases, weights)
-    known = [(p, all_evidence(p.tops, weights)) for p in plots]
+    return with_tops(for_each_plot, Fit(networks, weights, [], plots), half)
+
+
+def with_tops(for_each_plot: Callable[[Callable], list], fit: Fit, half: int | None = None) -> Fit:
+    """With the networks that choose the tops. They also see each plot with twiggy stems."""
+    twiggy = for_each_plot(partial(shared, networks=fit.shares, is_twiggy=True))
+    known = [(p, all_evidence(p.tops, fit.weights)) for p in fit.plots + twiggy]
     by_paths = Cases.of([p.cases(own, half) for p, own in known])
     by_shares = Cases.of([p.cases(own | p.shared, half) for p, own in known])
-    return Fit(networks, weights, [fit_network(c, TOPS) for c in (by_paths, by_shares)], plots)
+    return fit._replace(tops=[fit_network(cases, TOPS) for cases in (by_paths, by_shares)])
 
 
 def write(fit: Fit) -> None:
@@ -137,6 +143,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench tops", description=__doc__)
     parser.add_argument("--trees", type=Path, required=True, help="a library of real trees")
     parser.add_argument("--cache", type=Path, default=Path("build/plots"), help="keeps the plots")
+    parser.add_argument(
+        "--tops-only", action="store_true", help="keep the shares and the first guess as they are"
+    )
     given = parser.parse_args()
     folders = [given.cache / name for name in plot_names()]
     with ProcessPoolExecutor(2) as pool:
@@ -145,11 +154,18 @@ def main() -> None:
             return list(pool.map(work, folders))
 
         for_each_plot(partial(keep, library=given.trees))
-        write(whole := fitted(for_each_plot))
+        if given.tops_only:
+            shares = fitted_networks(SHARE_FILE)
+            plots = for_each_plot(partial(shared, networks=shares))
+            whole = with_tops(for_each_plot, Fit(shares, top_weights.WEIGHTS, [], plots))
+        else:
+            whole = fitted(for_each_plot)
+        write(whole)
         count = sum(np.isfinite(plot.true_m).sum() for plot in whole.plots)
         print(count, "trees in", len(folders), "plots")
         report("in the fit", [whole, whole])
-        report("held out of the fit", [fitted(for_each_plot, half) for half in (0, 1)])
+        if not given.tops_only:  # the shares that are kept have seen every tree
+            report("held out of the fit", [fitted(for_each_plot, half) for half in (0, 1)])
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ AROUND_M = 1.0  # [design] beyond the bark, where other things show what the sca
 ALL_ROUND_DEG = (150, 270)  # [physics] one scan sees up to 180°
 PLAIN_RATIO = 30  # [tuned] so many times fewer points above leave no doubt
 BESIDE_M = 5.0  # [design] stems this near stand in much the same view of the scanner
+NEAREST_STEMS = 7  # [design] a stem and a ring of neighbours
 HALF_SURE_SECTIONS = 10  # [design] five metres of one such stem
 
 
@@ -53,6 +54,14 @@ def stem_ends(cloud: Cloud, traces: Sequence[Trace]) -> StemEnds:
     all_round = np.interp([trace.arc_deg[-4:].max() for trace in traces], ALL_ROUND_DEG, (0, 1))
     in_view = around / (around + below + 1)
     return StemEnds(np.clip(vanishing, 0, 1), in_view, all_round, _outlasted(traces))
+
+
+def amid_round_stems(traces: Sequence[Trace]) -> Floats:
+    """From 0 to 1: whether the stems about each were seen all round, so that shadows are few."""
+    ends = np.array([trace.xyz[-1, :2] for trace in traces])
+    arc_deg = [np.quantile(trace.arc_deg[trace.seen], 0.75) for trace in traces]
+    nearest = cKDTree(ends).query(ends, range(1, min(NEAREST_STEMS, len(ends)) + 1))[1]
+    return np.interp(arc_deg, ALL_ROUND_DEG, (0, 1))[nearest].mean(axis=1)
 
 
 def _outlasted(traces: Sequence[Trace]) -> Floats:

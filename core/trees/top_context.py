@@ -12,11 +12,14 @@ from scipy.special import expit
 from ..geometry.arrays import ComplexXy, Floats, Indices, Points
 from ..geometry.plane import as_complex, as_rows
 from ..geometry.runs import rows_by_group, sums_between
+from ..tracing.standing_foliage import LEAST_TREE_M
+from ..tracing.taper_height import STAND_SPREAD, Heights
 from ..tracing.trace import Trace
 from .ownership import LOGISTIC_PER_SD, crown_radius_m
 from .stem_ends import StemEnds
 from .top_candidates import Candidates, usual_offset_m
 from .vegetation import VOXEL_M, Vegetation
+from .way_up import air_below
 
 RINGS_M = {"leader": (0, 0.4), "twigs": (0.4, 1.0), "limbs": (1.0, 2.0)}  # [design] of the course
 LAYERS_M = (-3, -1, 0, 1, 3, np.inf)  # [design] from the place, between which voxels are counted
@@ -93,6 +96,7 @@ def course_context(
         near, limits_m = np.exp(-((out_m / CENTRED_M) ** 2) / 2), limits_m[::2]
         moment, mass = (sums_between(z_m, each, limits_m) for each in (near * offset, near))
         part["lopsided_below"], part["lopsided_above"] = np.abs(moment) / (mass + 1)
+        part |= air_below(z_m[kinds["leader"]], traces[tree].axes.z_m[-1], places[:, 2])
         aside_m = np.abs(as_complex(places) - traces[tree].centre_at(places[:, 2]))
         parts.append(part | {"aside": np.log1p(aside_m / VOXEL_M)})
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -161,6 +165,26 @@ def stand_context(
         "spread_of_its_like": np.log(spread),
         "taller_than_its_like": np.log1p((np.maximum(mean, 0) / spread) ** 2),
         "shorter_than_its_like": np.log1p((np.minimum(mean, 0) / spread) ** 2),
+    }
+
+
+def taper_context(
+    candidates: Candidates, by_taper: Heights, mean_m: Floats, spread_m: Floats
+) -> dict[str, Floats]:
+    """Each height beside its stem's taper, less what the tapers of the whole scan are off by.
+
+    Where noise and twigs keep the stems thick, those run out at up to twice the trees' heights.
+    """
+    tree, off = candidates.tree, np.log(np.maximum(mean_m, 1) / by_taper.height_m)
+    order = np.argsort(off, kind="stable")
+    weights = np.cumsum(((mean_m > LEAST_TREE_M) / (LEAST_SPREAD_M**2 + spread_m**2))[order])
+    usual = off[order[np.searchsorted(weights, weights[-1] / 2)]]
+    excess = np.log(np.maximum(candidates.height_m, 1) / by_taper.height_m[tree]) - usual
+    excess /= np.hypot(by_taper.spread, STAND_SPREAD)[tree]
+    return {
+        "usual_over_taper": np.full(len(tree), usual),
+        "taller_than_tapers": np.log1p(np.maximum(excess, 0) ** 2),
+        "shorter_than_tapers": np.log1p(np.minimum(excess, 0) ** 2),
     }
 
 

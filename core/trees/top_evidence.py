@@ -10,9 +10,11 @@ import numpy as np
 from ..geometry.arrays import Floats
 from ..geometry.hulls import depth_in_hull_m
 from ..tracing.taper_height import Heights
+from .claim_evidence import FARTHEST
 from .network import Network
 from .ownership import NOBODY, UNDERSTORY
 from .stand import Stand
+from .stem_ends import amid_round_stems
 from .top_candidates import Candidates, find_candidates
 from .top_choice import as_chances, choose, moments_m, weigh
 from .top_context import (
@@ -22,7 +24,9 @@ from .top_context import (
     rival_courses,
     stand_context,
     stem_context,
+    taper_context,
 )
+from .way_up import other_tips
 
 EDGE_M = 3.0  # [physics] further within the scan, a crown is seldom cut by its edge
 FIRST_SHARE = 0.4  # [real] of the paths' log odds: being linear, it errs less on a strange tree
@@ -46,15 +50,20 @@ def possible_tops(stand: Stand) -> Tops:
     traces, owners = stand.traces, stand.owners
     candidates = find_candidates(stand)
     xyz, owner = candidates.xyz, np.append(owners.tree, 0)[candidates.voxel]
+    cost = np.log1p(np.minimum(np.append(owners.cost, 0)[candidates.voxel], FARTHEST))
     context = {
         "within_edge": np.clip(depth_in_hull_m(stand.edges, xyz), 0, EDGE_M),
         "under_canopy": np.log1p(stand.under_canopy_m(xyz)),
         "understory": (owner == UNDERSTORY) * 1.0,
         "unreached": (owner == NOBODY) * 1.0,
+        "path": cost,
+        "own_path": cost * candidates.evidence["own"],
     }
     context |= stem_context(candidates, traces, stand.ends)
     context |= {name: own[candidates.tree] for name, own in stand.last_bark.items()}
     context |= course_context(candidates, traces, stand.vegetation, owners.tree)
+    context |= other_tips(candidates)
+    context["seen_gap"] = context["longest_gap"] * amid_round_stems(traces)[candidates.tree]
     courses = rival_courses(candidates, traces)
     return Tops(candidates, stand.dbh_cm, stand.by_taper, context, courses)
 
@@ -72,7 +81,8 @@ def all_evidence(tops: Tops, weights: Mapping[str, float]) -> dict[str, Floats]:
     }
     rivals = rival_context(candidates, tops.courses, chances, mean_m, spread_m)
     stand = stand_context(candidates, tops.courses, tops.dbh_cm, mean_m, spread_m)
-    return evidence | tops.context | guess | rivals | stand
+    tapers = taper_context(candidates, tops.by_taper, mean_m, spread_m)
+    return evidence | tops.context | guess | rivals | stand | tapers
 
 
 def top_chances(

@@ -87,11 +87,11 @@ def test_twigs_in_a_noisy_scan_do_not_stop_a_thin_stem_from_tapering(seed):
 
 
 @pytest.mark.parametrize(
-    ("seen_m", "arc_deg", "cause"),
-    [(2, 360, "the height is unsure"), (16, 100, "the diameters are unsure")],
+    ("seen_m", "arc_deg", "leaves", "cause"),
+    [(2, 360, 300, "the height is unsure"), (16, 100, 6000, "the diameters are unsure")],
 )
-def test_a_doubted_volume_names_its_chief_cause(seen_m, arc_deg, cause):
+def test_a_doubted_volume_names_its_chief_cause(seen_m, arc_deg, leaves, cause):
     wood = Wood(6, noise=0.008)
     wood.stem(3, 3, 30, 20, seen=(0, seen_m), arc_deg=arc_deg)
-    wood.crown(3, 3, seen_m - 0.5, 20, 1.5)
+    wood.crown(3, 3, seen_m - 0.5, 20, 1.5, leaves)
     assert f"%, as {cause}" in wood.mapped().at((3, 3), within=0.1)["note"]

@@ -15,6 +15,7 @@ from stemmap.core.trees import (
     top_choice,
     top_evidence,
     vegetation,
+    way_up,
     whole_trees,
 )
 from stemmap.core.trees.top_evidence import all_evidence
@@ -105,14 +106,54 @@ def test_free_air_ends_a_tree_under_another(seed):
     return abs(wood.mapped().at((3, 4))["height_m"] - 13)
 
 
-@needs(top_evidence, "all_evidence", blind_to("outlasted"))
+@needs(top_evidence, "all_evidence", blind_to("outlasted"), seed=1)
 def test_a_trunk_that_ends_beside_a_thinner_stem_in_view_is_broken_off(seed):
     wood = Wood(8, seed=seed)
-    wood.stem(4, 4, 40, 28, seen=(0, 9), arc_deg=250, shape=butt_swell, per_m2=1200)
+    wood.stem(4, 4, 40, 28, seen=(0, 9), arc_deg=170, shape=butt_swell, per_m2=1200)
     wood.stem(5, 4, 26, 26, seen=(0, 21), shape=butt_swell, per_m2=1000)
-    wood.crown(5, 4, 10, 26, 3, 3000)
+    wood.crown(5, 4, 10, 26, 3, 8000)
     tree = wood.mapped().at((4, 4))
     return max(abs(tree["height_m"] - 9), tree["height_se_m"])
+
+
+def doubt_in_a_twiggy_stand(seed):
+    """Of an 11 m tree under a stemless crown, where every stem tapers as if for 60 m."""
+    wood = Wood(12, seed=seed)
+    for x, y in STAND:
+        wood.stem(x, y, 25, 60, seen=(0, 6), shape=butt_swell, per_m2=800)
+        wood.crown(x, y, 4, 11, 1.2, 3000)
+    wood.crown(6.9, 6, 14, 22, 1.5, 3000)
+    tree = wood.mapped().at((6, 6))
+    return max(abs(tree["height_m"] - 11), tree["height_se_m"] / 2)
+
+
+@needs(top_evidence, "all_evidence", blind_to("usual_over_taper", "than_tapers"))
+def test_tapers_that_all_run_out_too_high_are_not_believed(seed):
+    return doubt_in_a_twiggy_stand(seed)
+
+
+@needs(top_evidence, "all_evidence", blind_to("tip_below", "tip_above"))
+def test_a_plain_tip_speaks_against_a_top_above_it(seed):
+    return doubt_in_a_twiggy_stand(seed)
+
+
+@needs(top_evidence, "all_evidence", blind_to("air_below", "longest_gap", "seen_gap", "filled"))
+def test_a_fir_does_not_take_the_top_of_a_taller_one_that_it_touches(seed):
+    wood = Wood(10, seed=seed)
+    for x, dbh, seen_m, low_m, height, radius, count in (
+        (4, 20, 5, 2, 11, 1.8, 4000),
+        (5.2, 25, 4, 4, 14, 2, 5000),
+    ):
+        wood.stem(x, 5, dbh, 40, seen=(0, seen_m), shape=butt_swell, per_m2=800)
+        wood.crown(x, 5, low_m, height, radius, count)
+    return abs(wood.mapped().at((4, 5))["height_m"] - 11)
+
+
+def test_the_air_below_a_place_is_summed_from_the_last_section():
+    z_m = 10 + vegetation.VOXEL_M * (np.array([-4, 0, 1, 6, 16]) + 0.5)  # gaps of 4 and 9 levels
+    air = way_up.air_below(z_m, 10.0, z_m)
+    assert np.expm1(air["air_below"]) / vegetation.VOXEL_M == pytest.approx([0, 0, 0, 4, 13])
+    assert np.expm1(air["longest_gap"]) / vegetation.VOXEL_M == pytest.approx([0, 0, 0, 4, 9])
 
 
 def under_a_stemless_crown(seed, aside_m):
