@@ -25,6 +25,7 @@ class Limits(NamedTuple):
 HIDDEN_M = Limits(0.0, 1.1)  # [tuned] from breast height to a section that was seen
 ARC_DEG = Limits(100.0, 65.0)  # [tuned] a strip can be fitted on the wrong side
 CLARITY = Limits(0.55, 0.4)  # [tuned]
+CROWDED_CLARITY = CLARITY.poor  # [design] one so faint section, amid clear ones, may be drawn aside
 SEEN_M = Limits(3.0, 2.5)  # [tuned] shorter stems are mostly leafy saplings
 SE_CM = Limits(1.2, 2.4)  # [statistics] most lie well under it, so 95 % of the good are within 2 cm
 SE_SHARE = Limits(0.02, 0.12)  # [physics] of the DBH: a tape does no better on a thick stem
@@ -48,6 +49,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
     at, hidden_m = trace.breast, trace.hidden_m
     near = trace.seen & (np.abs(trace.height_m - trace.height_m[at]) < hidden_m + NEAR_M)
     arc_deg, clarity = np.median(trace.arc_deg[near]), trace.clarity[near].mean()
+    is_crowded = trace.seen[at] and trace.clarity[at] < CROWDED_CLARITY and clarity >= CLARITY.fair
     seen_m = trace.seen.sum() * STEP_M
     oval = abs(trace.harmonics_m[at, 0]) > OVAL * trace.axes.radius_m[at]
     is_fluted = at in trace.irregular or trace.bridged.get(at, 0) > FLUTED
@@ -68,6 +70,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         (hidden_m > HIDDEN_M.fair, Doubt(hidden, hidden_m > HIDDEN_M.poor)),
         (arc_deg < ARC_DEG.fair, Doubt(arc, arc_deg < ARC_DEG.poor)),
         (clarity < CLARITY.fair, Doubt(faint, clarity < CLARITY.poor)),
+        (is_crowded, Doubt("leaves or shoots crowd the bark just at breast height")),
         (
             seen_m < SEEN_M.fair and not trace.is_plain_at_breast,
             Doubt(f"only {seen_m:g} m of stem was seen", seen_m < SEEN_M.poor),

@@ -348,3 +348,12 @@ def test_a_lamp_post_in_a_wider_tube_is_no_tree(seed):
     wood.limb((5, 5, 1.7), (5, 5, 8), 9, 7)
     wood.limb((5, 5, 8), (6.5, 5, 8.3), 6)
     return unless(wood.mapped().at((5, 5))["status"] == "other")
+
+
+@needs(doubts, "CROWDED_CLARITY", -9, seed=1)
+def test_a_clear_stem_with_a_tuft_just_at_breast_height_is_not_good(seed):
+    wood = Wood(6, noise=0.006, seed=seed)
+    wood.conifer(3, 3, 35, 22)
+    wood.ball(3.2, 3, 1.3, 0.25, 800)
+    tree = wood.mapped().at((3, 3))
+    return unless(tree["quality"] == "fair" and "crowd the bark" in tree["note"])
