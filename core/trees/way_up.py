@@ -10,7 +10,7 @@ from .top_candidates import Candidates
 from .vegetation import VOXEL_M
 
 OTHER_TIP_M = 1.5  # [physics] places further apart in height are not the same tip
-OFF_COURSE = 2  # [design] what that counts against a tip, as in the first guess
+OFF_COURSE = 2  # [design] what that counts against a tip, about as in the first guess
 
 
 def air_below(leader_z_m: Floats, last_z_m: float, z_m: Floats) -> dict[str, Floats]:
