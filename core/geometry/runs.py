@@ -74,3 +74,10 @@ def sums_between(sorted_keys: Array, values: Array, limits: Array) -> Array:
     """The sum of the values whose keys are over each row of `limits`, and up to the next row."""
     running = np.append(0, np.cumsum(values))
     return np.diff(running[np.searchsorted(sorted_keys, limits, "right")], axis=0)
+
+
+def weighted_median(values: Floats, weights: Floats) -> float:
+    """The least value at which the running sum of the weights reaches half of all."""
+    order = np.argsort(values, kind="stable")
+    running = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(running, running[-1] / 2)]])

@@ -10,6 +10,7 @@ from itertools import compress
 import numpy as np
 
 from ..geometry.arrays import Xy
+from ..geometry.runs import weighted_median
 from ..model.cloud import Cloud
 from ..model.grid import Grid
 from ..progress import Progress
@@ -188,10 +189,7 @@ def _noise_m(cloud: Cloud, seeds: Seeds) -> float:
     Given room, a tuft of needles passes for a thick shell, so thin, hollow shells count most.
     """
     pilots = first_cylinders(cloud, seeds.select(slice(PILOT_SEEDS)), USUAL_NOISE_M, NOISIEST_M)
-    pilots = pilots.select(np.argsort(pilots.scatter_m, kind="stable"))
     hollow = np.minimum(pilots.axes.radius_m / pilots.scatter_m, HOLLOW_SCATTERS)
     clear = np.maximum(pilots.clarity, 0) ** 4 * roundness(pilots.facing)
-    running = np.cumsum(clear * hollow / pilots.scatter_m * (pilots.scatter_m < 1.2 * NOISIEST_M))
-    if not running[-1]:
-        return USUAL_NOISE_M
-    return float(pilots.scatter_m[np.searchsorted(running, running[-1] / 2)])
+    weights = clear * hollow / pilots.scatter_m * (pilots.scatter_m < 1.2 * NOISIEST_M)
+    return weighted_median(pilots.scatter_m, weights) if weights.any() else USUAL_NOISE_M

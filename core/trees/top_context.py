@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ..geometry.arrays import ComplexXy, Floats, Indices, Points
 from ..geometry.plane import as_complex, as_rows
-from ..geometry.runs import rows_by_group, sums_between
+from ..geometry.runs import rows_by_group, sums_between, weighted_median
 from ..tracing.standing_foliage import LEAST_TREE_M
 from ..tracing.taper_height import STAND_SPREAD, Heights
 from ..tracing.trace import Trace
@@ -173,12 +173,10 @@ def taper_context(
 ) -> dict[str, Floats]:
     """Each height beside its stem's taper, less what the tapers of the whole scan are off by.
 
-    Where noise and twigs keep the stems thick, those run out at up to twice the trees' heights.
+    Where noise and twigs keep the stems thick, those run out at two or three times the height.
     """
     tree, off = candidates.tree, np.log(np.maximum(mean_m, 1) / by_taper.height_m)
-    order = np.argsort(off, kind="stable")
-    weights = np.cumsum(((mean_m > LEAST_TREE_M) / (LEAST_SPREAD_M**2 + spread_m**2))[order])
-    usual = off[order[np.searchsorted(weights, weights[-1] / 2)]]
+    usual = weighted_median(off, (mean_m > LEAST_TREE_M) / (LEAST_SPREAD_M**2 + spread_m**2))
     excess = np.log(np.maximum(candidates.height_m, 1) / by_taper.height_m[tree]) - usual
     excess /= np.hypot(by_taper.spread, STAND_SPREAD)[tree]
     return {
