@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..geometry.arrays import Floats, Mask, Points
 from ..geometry.plane import as_complex
-from ..geometry.runs import least_per_group, run_ends
-from ..model.cloud import FINE_BITS, LEVEL_BITS
 from ..model.grid import Grid
 from ..progress import Progress
 from ..tracing.trace import Trace
 from .blind_cone import BlindCone, blind_cone
 from .crowns import is_machined
+from .level_tops import Level, Levels
 from .overlapping_cones import overlapping_cones
 from .stand import Stand
 from .vegetation import Vegetation
@@ -23,84 +23,118 @@ from .vegetation import Vegetation
 AROUND_M = 4.0  # [physics] a crown's reach: within this, the highest point is the scan's ceiling
 FADE_M = 2.0  # [physics] the depth over which a phone's points thin out
 THICK_SHARE, THICK_CM = 0.55, 6.0  # [physics] a stem thicker than both is far from its top
+TRUNK_CM = 15.0  # [real] and so is one this thick, whatever its DBH
 CUT_SHARE, FEWEST_CUT = 0.3, 3  # [physics] a stand has fewer snags than this as its tallest things
-BLOCK_M = 2.0  # [design] of the highest points, through which a cutting plane is sought
-ON_PLANE_M, ON_PLANE_SHARE = 0.1, 0.35  # [physics] no canopy has so many of them so near one plane
+TOUCH_M = 1.0  # [physics] a pollard's shoots are longer
+DOUBTED_SHARE = 0.28  # [real] of the top layer is level: a young, closed canopy has up to 0.23
+LEVEL_SHARE = 0.45  # [physics] the tops would have to differ by under 0.3 m
+PRUNED_M = 8.0  # [physics] as they may in a lower orchard or hedge
+FEWEST_LEVEL = 2  # [physics] trees that reach the level: one crown may be flat, or pruned
+SHARP = 0.75  # [real] the flattest crowns have 0.5
 UNDER_CONE_M = 1.0  # [physics] a cone's edge is sharp, but a leader may lack points for so long
 OVER_CONE_M = 0.5  # [design] a top so far above the cones that were found was seen from elsewhere
-FEWEST_BLOCKS = 12  # [statistics] any three points lie on a plane
+ENDS_BELOW = (
+    "The scan ends below the treetops, so the trees that reach its upper edge get no height and no "
+    "volume. It was cut off in height, or made with a phone or another scanner of short range. DBH "
+    "is not affected. For heights, use the whole scan, or a scanner that reaches the tops."
+)
+MAY_END_BELOW = (
+    "The scan may end below the treetops, as its highest points are unusually level. The trees "
+    "that reach them may be metres taller, and are at best fair. DBH is not affected. If the scan "
+    "was cropped, or the scanner's range is short, use one that reaches the tops. Otherwise check "
+    "a few heights."
+)
+
+
+class Reached(NamedTuple):
+    """For each tree: whether it goes on above where the scan ends, and else whether it may."""
+
+    is_cut: Mask
+    may_be_cut: Mask
 
 
 def blind_cones(vegetation: Vegetation, terrain: Grid, traces: Sequence[Trace]) -> list[BlindCone]:
     """Those that cut the vegetation off, of one scan position or of several."""
-    tops = vegetation.top[run_ends(vegetation.keys, LEVEL_BITS - FINE_BITS)]
+    tops = vegetation.top[vegetation.column_tops]
     return [cone] if (cone := blind_cone(tops, traces)) else overlapping_cones(tops, terrain)
 
 
-def reach_ceiling(
+def reach_cones(
     stand: Stand, cones: Sequence[BlindCone], tops: Points, spread_m: Floats, progress: Progress
 ) -> Mask:
-    """Which trees may go on above where the scan ends. It warns of why the scan does."""
-    reach_z_m, is_cut = tops[:, 2] + 2 * spread_m, np.zeros(len(tops), bool)
-    if cones:
-        axes = [trace.centre_at(top[2:])[0] for trace, top in zip(stand.traces, tops, strict=True)]
-        places = np.array([as_complex(tops), axes])  # the far limbs outlast a leader that is cut
-        seen_z_m = np.max([cone.z_at(places) for cone in cones], axis=0)
-        is_cut = reach_z_m > seen_z_m.min(axis=0) - UNDER_CONE_M
-        is_cut &= tops[:, 2] < seen_z_m[0] + OVER_CONE_M
-        limit_deg = 5 * round(np.degrees(cones[0].elevation_rad) / 5)
-        progress.warn(
-            f"The scanner looked no higher than about {limit_deg}° above the horizon, so the trees "
-            "near it are cut off, and get no height and no volume. DBH is not affected. For their "
-            "heights, add a scan with the scanner tilted, or one from further away."
-        )
-    if (ceiling_z_m := ceilings_z_m(stand.vegetation, stand.dsm, stand.traces)) is not None:
-        is_cut |= reach_z_m > ceiling_z_m - FADE_M
-        progress.warn(
-            "The scan ends below the treetops, so the trees that reach its upper edge get no "
-            "height and no volume. It was cut off in height, or made with a phone or another "
-            "scanner of short range. DBH is not affected. For heights, use the whole scan, or a "
-            "scanner that reaches the tops."
-        )
-    return is_cut
-
-
-def ceilings_z_m(vegetation: Vegetation, dsm: Grid, traces: Sequence[Trace]) -> Floats | None:
-    """Where the scan ends above each stem, if it ends short of the treetops."""
-    highest = ndimage.maximum_filter(dsm.filled, int(2 * AROUND_M / dsm.cell_m) + 1)
-    ceiling_z_m = highest[dsm.cells(np.array([trace.xyz[-1] for trace in traces]))]
-    thick = np.array([trace.dbh_cm > THICK_CM and not is_machined(trace) for trace in traces], bool)
-    end_z_m, ground_z_m = np.array([[t.axes.z_m[-1], t.ground_z_m] for t in traces]).T
-    cut = thick & _end_thick(traces) & (ceiling_z_m - end_z_m < FADE_M)
-    # Snags in the open end so too, but elsewhere the scan then reaches far higher.
-    is_cut = cut.sum() >= max(FEWEST_CUT, CUT_SHARE * thick.sum()) and any(
-        np.quantile(ceiling_z_m - base_m, 0.9) < np.median((end_z_m - base_m)[cut]) + 2 * FADE_M
-        for base_m in (ground_z_m, 0)
+    """Which trees may go on above the scanner's view. It warns if there is such a limit."""
+    if not cones:
+        return np.zeros(len(tops), bool)
+    axes = [trace.centre_at(top[2:])[0] for trace, top in zip(stand.traces, tops, strict=True)]
+    places = np.array([as_complex(tops), axes])  # the far limbs outlast a leader that is cut
+    seen_z_m = np.max([cone.z_at(places) for cone in cones], axis=0)
+    limit_deg = 5 * round(np.degrees(cones[0].elevation_rad) / 5)
+    progress.warn(
+        f"The scanner looked no higher than about {limit_deg}° above the horizon, so the trees "
+        "near it are cut off, and get no height and no volume. DBH is not affected. For their "
+        "heights, add a scan with the scanner tilted, or one from further away."
     )
-    return ceiling_z_m if is_cut or _is_sliced(vegetation, dsm) else None
+    is_near = tops[:, 2] + 2 * spread_m > seen_z_m.min(axis=0) - UNDER_CONE_M
+    return is_near & (tops[:, 2] < seen_z_m[0] + OVER_CONE_M)
+
+
+def reach_ceiling(
+    stand: Stand, levels: Levels, tops: Points, spread_m: Floats, progress: Progress
+) -> Reached:
+    """Which trees reach the scan's upper edge. It warns if that is, or may be, below the tops."""
+    traces, within_m = stand.traces, FADE_M + 2 * spread_m
+    ends = np.array([trace.xyz[-1] for trace in traces])
+    over_end_m, over_top_m = np.split(_room_m(stand, levels, np.vstack([ends, tops])), 2)
+    is_tree = np.array([t.dbh_cm > THICK_CM and not is_machined(t) for t in traces], bool)
+    is_thick, tallest = is_tree & _end_thick(traces), int(np.sum(is_tree & (over_top_m < FADE_M)))
+    is_cut, is_near = np.zeros((2, len(traces)), bool)
+    if _run_out(ends[is_thick], over_end_m[is_thick], levels, tallest):
+        is_cut = over_top_m < within_m
+    for level in _too_level(levels):
+        depth_m = level.depth_m(tops)
+        is_shared = np.sum(is_tree & (depth_m < FADE_M)) >= min(FEWEST_LEVEL, tallest)
+        is_flat = level.share > LEVEL_SHARE and levels.by_height.edge_m > PRUNED_M
+        is_cut |= (depth_m < within_m) & (is_shared and (level.sharpness > SHARP or is_flat))
+        is_near |= depth_m < within_m
+    is_cut |= is_near & is_thick & (over_end_m < TOUCH_M)
+    if is_cut.any() or is_near.any():
+        progress.warn(ENDS_BELOW if is_cut.any() else MAY_END_BELOW)
+    return Reached(is_cut, is_near & ~is_cut)
+
+
+def _too_level(levels: Levels) -> list[Level]:
+    """A plane of any tilt fits the flank of many a crown, so it must also be sharp."""
+    tried = levels if levels.aslant.sharpness > SHARP else levels[:2]
+    return [level for level in tried if level.share > DOUBTED_SHARE]
+
+
+def _room_m(stand: Stand, levels: Levels, xyz: Points) -> Floats:
+    """How far the scan goes on above these places, around each.
+
+    It is by height or by elevation, whichever leaves less: on a slope, the other is far off.
+    """
+    tops, dsm = stand.vegetation.top[stand.vegetation.column_tops], stand.dsm
+    rooms_m = []
+    for level in levels[:2]:
+        least_m = np.full(dsm.values.shape, np.inf)
+        np.minimum.at(least_m, dsm.cells(tops), level.depth_m(tops))
+        least_m = ndimage.minimum_filter(least_m, int(2 * AROUND_M / dsm.cell_m) + 1)
+        rooms_m.append(level.depth_m(xyz) - least_m[dsm.cells(xyz)])
+    return np.min(rooms_m, axis=0)
 
 
 def _end_thick(traces: Sequence[Trace]) -> Mask:
-    return np.array(
-        [trace.diameter_cm[-2] > max(THICK_SHARE * trace.dbh_cm, THICK_CM) for trace in traces]
-    )
+    end_cm, dbh_cm = np.array([[trace.diameter_cm[-2], trace.dbh_cm] for trace in traces]).T
+    return end_cm > np.clip(THICK_SHARE * dbh_cm, THICK_CM, TRUNK_CM)
 
 
-def _is_sliced(vegetation: Vegetation, dsm: Grid) -> bool:
-    """Whether many of the highest points lie on one plane, as they do after a crop."""
-    blocks = Grid.covering(np.array(dsm.values.shape[::-1]) * dsm.cell_m, BLOCK_M)
-    tall = np.flatnonzero(vegetation.height_m > 2)
-    block = np.ravel_multi_index(blocks.cells(vegetation.top[tall]), blocks.values.shape)
-    xyz = vegetation.top[tall[least_per_group(block, -vegetation.top[tall, 2])]]
-    if len(xyz) < FEWEST_BLOCKS:
-        return False
-    design, weights = np.column_stack([xyz[:, :2], np.ones(len(xyz))]), np.ones(len(xyz))
-    for tolerance_m in (2, 1, 0.5, 0.25, 0.12, 0.06, 0.06):  # pressed up against the points
-        plane = np.linalg.lstsq(design * weights[:, None], xyz[:, 2] * weights, rcond=None)[0]
-        under_m = design @ plane - xyz[:, 2]
-        weights = 1 / (1 + (np.maximum(under_m, 0) / tolerance_m) ** 2)
-    on_plane = np.sum(np.abs(under_m) < ON_PLANE_M)
-    return bool(
-        on_plane >= max(ON_PLANE_SHARE * len(xyz), FEWEST_BLOCKS)
-        and under_m.min() > -5 * ON_PLANE_M
-    )
+def _run_out(thick_ends: Points, room_m: Floats, levels: Levels, tallest: int) -> bool:
+    """Whether so many of the `tallest` stems run out of the scan at full thickness.
+
+    Snags in the open end so too, but elsewhere the scan then reaches far higher.
+    """
+    depth_m = np.minimum(*(level.depth_m(thick_ends) for level in levels[:2]))
+    many, few = room_m < FADE_M, (room_m < TOUCH_M) & (depth_m < FADE_M)
+    if many.sum() >= max(FEWEST_CUT, CUT_SHARE * tallest):
+        return bool(np.median(depth_m[many]) < 2 * FADE_M)
+    return bool(few.any() and 2 * few.sum() >= tallest)

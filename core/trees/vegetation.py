@@ -74,6 +74,11 @@ class Vegetation:
         """Of `xyz`."""
         return cKDTree(self.xyz, balanced_tree=False, compact_nodes=False)
 
+    @cached_property
+    def column_tops(self) -> Indices:
+        """The highest voxel of each column."""
+        return run_ends(self.keys, LEVEL_BITS - FINE_BITS)
+
     def near(self, places: Points, reach_m: Floats | float) -> Indices:
         """The voxels within reach of any of the places, in order."""
         around = self.search.query_ball_point(places, reach_m, return_sorted=False)

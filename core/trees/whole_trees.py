@@ -21,11 +21,12 @@ from ..progress import Progress
 from ..system.threads import side_by_side
 from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
-from .ceiling import THICK_SHARE, blind_cones, reach_ceiling
+from .ceiling import THICK_SHARE, blind_cones, reach_ceiling, reach_cones
 from .crown_profiles import share_evidence
-from .crowns import Crown, crown_of, may_be_pole
+from .crowns import Crown, crown_of, is_machined, may_be_pole
 from .haze import are_haze
 from .hidden_trees import hidden_tops, spires
+from .level_tops import levels_of
 from .network import SHARE_FILE, TOP_FILE, fitted_networks
 from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
 from .shares import Shares, share_out
@@ -39,6 +40,7 @@ from .vegetation import VOXEL_M, Vegetation
 CELL_M = 0.4  # [design] of the canopy's rasters
 LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
+CEILING_SE = 0.3  # [real] the same, for one on what may be its upper edge
 LOST_SE = 0.2  # [design] so unsure a break, seen from one side, is a shadow
 FADED_SHARE = 0.6  # [physics] of its usual arc: a stem that ends on less is going into a shadow
 STUB_DIAMETERS = 20  # [real] of the last section: a shorter tip may be a shadow's edge
@@ -59,7 +61,8 @@ class Unseen(Enum):
 class WholeTree:
     """A traced stem's tree. If its top is `unseen`, `top` is where the scan loses it.
 
-    A top `is_sparse` if most of its doubt is that few points reach it.
+    A top `is_sparse` if most of its doubt is that few points reach it, and `may_be_cut` if the
+    scan seems to end there.
     A `hand_height_m` bounds the crown, and leaves the top and the height as the scan has them.
     """
 
@@ -72,6 +75,7 @@ class WholeTree:
     hand_height_m: float = np.nan
     may_be_pole: bool = False
     is_sparse: bool = False
+    may_be_cut: bool = False
 
     def as_booked(self) -> WholeTree:
         """With its hand height in place of the scan's, if it has one."""
@@ -126,9 +130,13 @@ def grow_trees(
     progress.update(0.55)
     shares, found = side_by_side(
         partial(share_out, stand, fitted_networks(SHARE_FILE)),
-        lambda: (possible_tops(stand), blind_cones(vegetation, terrain, traces)),
+        lambda: (
+            possible_tops(stand),
+            blind_cones(vegetation, terrain, traces),
+            levels_of(vegetation, terrain),
+        ),
     )
-    possible, cones = found
+    possible, cones, levels = found
     progress.update(0.85)
     shared = share_evidence(vegetation, shares, possible.candidates)
     chances = top_chances(possible, shared, WEIGHTS, *fitted_networks(TOP_FILE))
@@ -145,11 +153,14 @@ def grow_trees(
     is_cut = leaves & ~np.array(
         [_grazes_edge(cloud, *pair) for pair in zip(traces, tops, strict=True)]
     )
-    is_cut |= reach_ceiling(stand, cones, tops, choice.spread_m, progress)
+    is_cut |= reach_cones(stand, cones, tops, choice.spread_m, progress)
+    is_above, may_be_cut = reach_ceiling(stand, levels, tops, choice.spread_m, progress)
+    is_cut |= is_above
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
     sparse_m = shortfall_se_m(vegetation, tops)
-    se_m = np.linalg.norm([choice.spread_m, EDGE_SE * choice.height_m * at_edge, sparse_m], axis=0)
-    trees, is_haze = [], are_haze(traces)
+    outside_m = np.maximum(EDGE_SE * at_edge, CEILING_SE * may_be_cut) * choice.height_m
+    se_m = np.linalg.norm([choice.spread_m, outside_m, sparse_m], axis=0)
+    trees, is_haze, vanishing = [], are_haze(traces), stand.ends.vanishing
     for at, own in enumerate(rows_by_group(owner, len(traces))):
         trace, height_m = traces[at], float(choice.height_m[at])
         end_m = float(hand_height_m[at]) if by_hand[at] else height_m
@@ -160,9 +171,11 @@ def grow_trees(
         if crown.status == SNAG and not by_hand[at] and _is_lost(trace, error_m / height_m):
             unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
         tree = WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at])
-        is_pole = may_be_pole(trace, stand.ends.vanishing[at])
+        is_pole = is_machined(trace) if is_above[at] else may_be_pole(trace, vanishing[at])
         is_sparse = bool(sparse_m[at] ** 2 > error_m**2 / 2)
-        trees.append(replace(tree, may_be_pole=is_pole, is_sparse=is_sparse))
+        trees.append(
+            replace(tree, may_be_pole=is_pole, is_sparse=is_sparse, may_be_cut=may_be_cut[at])
+        )
     progress.update(1)
     others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)

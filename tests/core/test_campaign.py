@@ -60,7 +60,7 @@ def test_a_failed_or_empty_plot_is_reported_and_the_others_go_on(plots, tmp_path
 def test_the_sums_leave_out_a_pole_and_pass_over_a_swelling(tmp_path):
     wood = Wood(6)
     wood.limb((1.5, 3, 0), (1.5, 3, 8), 22, 16)
-    wood.stem(4, 3, 25, 60, seen=(0, 9), shape=lambda _, h: 1 + 0.3 * np.exp(-4 * (h - 1.3) ** 2))
+    wood.stem(4, 3, 25, 60, seen=(0, 12), shape=lambda _, h: 1 + 0.3 * np.exp(-4 * (h - 1.3) ** 2))
     scan = save_scan(tmp_path / "scan.las", np.concatenate(wood.parts) + CORNER, "EPSG:32633")
     summary = stemmap.map_plots([scan], tmp_path / "out")
     assert summary["basal_area_m2"] == pytest.approx([np.pi * 0.125**2], rel=0.05)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.canopy import Canopy
-from ...model.doubts import Doubt, Topic
+from ...model.doubts import Doubt, Topic, holding
 from ...model.fields import OTHER, SNAG
 from ...model.stems import Stems
 from ...model.voxel_owners import VoxelOwners
@@ -36,7 +36,7 @@ def measure(
     tops_xyz = np.full((len(stems), 3), np.nan)
     for row, tree in enumerate(trees):
         if tree is not None:
-            values["top_seen"][row] = not tree.unseen and tree.height_se_m < SEEN_SE_M
+            values["top_seen"][row] = _is_seen(tree)
         if tree is not None and not tree.unseen:
             values["height_m"][row], values["height_se_m"][row] = tree.height_m, tree.height_se_m
             values["crown_base_m"][row], tops_xyz[row] = tree.crown.base_m, tree.top
@@ -62,15 +62,23 @@ def measure(
     return stems, Canopy(grown.dsm, grown.chm, crowns, tops_xyz, owners)
 
 
+def _is_seen(tree: WholeTree) -> bool:
+    return not (tree.unseen or tree.may_be_cut) and tree.height_se_m < SEEN_SE_M
+
+
 def _doubts(tree: WholeTree | None) -> list[Doubt]:
     if tree is None:
         return [Doubt("no stem was found to follow")]
     if tree.crown.status == OTHER:
         return [Doubt("no crown, and too even or too diffuse for bark: probably not a tree", True)]
     if tree.unseen:
-        return [Doubt(UNSEEN[tree.unseen].format(tree.height_m))]
+        unseen = Doubt(UNSEEN[tree.unseen].format(tree.height_m))
+        is_pole = tree.may_be_pole and tree.unseen is Unseen.ABOVE_SCAN
+        return holding((True, unseen), (is_pole, Doubt("as straight and even as a pole", True)))
     if tree.may_be_pole:
         return [Doubt("as straight and even as a pole, so the crown may be a neighbour's", True)]
+    if tree.may_be_cut:
+        return [Doubt("the scan may end below the top, so the tree may be metres taller")]
     if tree.height_se_m < SEEN_SE_M:
         is_leafy = tree.crown.status == SNAG and not tree.crown.is_bare
         return [Doubt("the stem seems broken off, but has foliage around its end")] * is_leafy

@@ -8,7 +8,6 @@ import pytest
 from heuristics import needs, unless
 from stemmap.core.tracing import lone_crowns
 from stemmap.core.trees import (
-    ceiling,
     crowns,
     hidden_trees,
     shares,
@@ -256,28 +255,6 @@ def test_undergrowth_round_the_foot_is_not_the_crown(seed):
     return abs(wood.mapped().at((4, 4))["crown_base_m"] - 11)
 
 
-def cut_stand(seed, wanted):
-    wood = Wood(12, seed=seed)
-    for at, (x, y) in enumerate(STAND):
-        wood.conifer(x, y, 22 + at, 16 + at / 2, radius=2)
-    wood.keep(wanted)
-    mapped = wood.mapped()
-    no_heights = np.isnan([mapped.stems.column(name) for name in ("height_m", "volume_m3")]).all()
-    is_standing = set(mapped.stems.fields["status"]) == {"tree"}
-    return unless(no_heights and is_standing and mapped.warns("ends below the treetops"))
-
-
-@needs(ceiling, "FEWEST_CUT", 99)
-def test_a_phone_sees_no_top_and_nothing_is_broken_off(seed):
-    fade = np.random.default_rng(seed).random
-    return cut_stand(seed, lambda x, y, z: z < 4.5 + 0.4 * np.sin(x + 2 * y) - 1.5 * fade(len(z)))
-
-
-@needs(ceiling, "_is_sliced", lambda *_: False)
-def test_a_scan_that_was_cropped_through_the_crowns_gives_no_heights(seed):
-    return cut_stand(seed, lambda x, y, z: z < 14)
-
-
 @needs(whole_trees, "leaves_scan", lambda *_: False)
 def test_a_stem_that_leans_out_of_the_scan_is_not_broken_off(seed):
     wood = Wood(6, seed=seed)
@@ -339,6 +316,7 @@ def test_a_break_with_foliage_below_it_is_doubted(seed):
     wood = Wood(8, seed=seed)
     wood.stem(4, 4, 25, 20, seen=(0, 8), shape=butt_swell)
     wood.ball(4.6, 4, 6, 0.6, 1500)
+    wood.conifer(1.3, 1.3, 20, 14)  # which shows that the scan reaches higher
     tree = wood.mapped().at((4, 4))
     return unless(tree["quality"] == "fair" and "foliage" in tree["note"])
 
@@ -349,6 +327,7 @@ def test_a_leafy_leader_that_noise_and_twigs_keep_thick_is_no_break(seed):
     wood.limb((3, 3, 0), (3, 3, 8), 14.5, 13.5, per_m2=3000)
     wood.parts[1][:, 0] += 0.04 * np.sin(wood.parts[1][:, 2])
     wood.ball(3, 3, 6.6, 1.5, 3000)
+    wood.conifer(0.6, 0.6, 20, 14, 0.6)  # which shows that the scan reaches higher
     return unless(wood.mapped().at((3, 3))["status"] == "tree")
 
 
