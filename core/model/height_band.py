@@ -12,6 +12,9 @@ from ..system.threads import batches, in_threads
 from .cloud import COLUMN_M, LEVEL_BITS, VOXEL_M, Cloud
 from .grid import POSITIONS, Grid
 
+REACH_SHARE = 0.999  # [design] of the scan's columns end below its reach: the rest may be strays
+FADING_M = 1.25  # [physics] under a phone's reach, its points thin out
+
 
 def rows_between(
     cloud: Cloud, terrain: Grid, low_m: float, high_m: float, progress: Progress
@@ -45,3 +48,9 @@ def _rows_near(cloud: Cloud, terrain: Grid, low_m: float, high_m: float) -> Indi
     levels = np.clip(np.divide(limits_m, VOXEL_M), 0, 2**LEVEL_BITS).astype(np.int64)
     starts, ends = np.searchsorted(cloud.keys, column + levels)
     return expand_ranges(starts, np.maximum(ends - starts, 0))
+
+
+def reach_m(cloud: Cloud, terrain: Grid) -> float:
+    """How far above the ground the scan goes."""
+    highest = cloud.xyz[np.append(cloud.column_starts[1:], len(cloud)) - 1]
+    return float(np.quantile(highest[:, 2] - terrain.at(highest), REACH_SHARE))

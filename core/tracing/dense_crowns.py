@@ -14,9 +14,11 @@ from ..geometry.plane import as_complex, as_rows
 from ..geometry.runs import run_ends
 from ..model.cloud import COLUMN_M, FINE_BITS, Cloud
 from ..model.grid import Grid
+from ..model.height_band import FADING_M, reach_m
 from .trace import Trace
 
 LOWEST_M, LEVEL_M, LEVELS = 1.5, 0.5, 10  # [physics] from above the shrubs to above the saplings
+FEWEST_LEVELS = 4  # [physics] in a scan that ends lower: so many are above most shrubs
 CROWN_CELLS, AROUND_CELLS = 1.3, 4  # [physics] deviations of the blur: a narrow crown, and its air
 SHADED_LEVELS = 2  # [design] that may be empty
 CLEAR_M = 0.6  # [design] from a traced stem: nearer, the foliage is that tree's
@@ -39,20 +41,28 @@ def dense_crowns(
     cloud: Cloud, terrain: Grid, traces: Sequence[Trace], least: Density = PLAIN
 ) -> Xy:
     """The centres of unbroken, free-standing columns of foliage that no trace runs through."""
+    levels = _levels_seen(cloud, terrain)
+    shaded = SHADED_LEVELS * levels // LEVELS
     xyz = cloud.xyz[run_ends(cloud.keys, FINE_BITS)].astype(float)
     level = (xyz[:, 2] - terrain.at(xyz) - LOWEST_M) / LEVEL_M
-    cubes = np.column_stack([xyz[:, :2] / COLUMN_M, level])[(level >= 0) & (level < LEVELS)]
-    counts = np.zeros((*(cloud.extent_m[:2] / COLUMN_M).astype(int) + 1, LEVELS), np.float32)
+    cubes = np.column_stack([xyz[:, :2] / COLUMN_M, level])[(level >= 0) & (level < levels)]
+    counts = np.zeros((*(cloud.extent_m[:2] / COLUMN_M).astype(int) + 1, levels), np.float32)
     np.add.at(counts, tuple(cubes.astype(np.intp).T), 1)
     blurred = ndimage.gaussian_filter(counts, (CROWN_CELLS, CROWN_CELLS, 0))
-    filled = np.sort(blurred, axis=2)[..., SHADED_LEVELS:]
+    filled = np.sort(blurred, axis=2)[..., shaded:]
     fill, around = filled.mean(axis=2), ndimage.gaussian_filter(counts.mean(axis=2), AROUND_CELLS)
     stands = (filled[..., 0] > least.fill) & (fill > least.contrast * around)
-    stands &= blurred[..., -SHADED_LEVELS - 1 :].max(axis=2) > least.fill
+    stands &= blurred[..., -shaded - 1 :].max(axis=2) > least.fill
     xy = (np.argwhere(stands & (fill == ndimage.maximum_filter(fill, 5))) + 0.5) * COLUMN_M
-    heights_m = LOWEST_M + LEVEL_M * np.arange(0, LEVELS, 2)
+    heights_m = LOWEST_M + LEVEL_M * np.arange(0, levels, 2)
     courses = np.array([trace.centre_at(trace.ground_z_m + heights_m) for trace in traces], complex)
     return xy[cKDTree(as_rows(courses.ravel())).query(xy)[0] > CLEAR_M]
+
+
+def _levels_seen(cloud: Cloud, terrain: Grid) -> int:
+    """A phone's scan ends below the highest."""
+    seen_m = reach_m(cloud, terrain) - FADING_M - LOWEST_M
+    return int(np.clip(round(seen_m / LEVEL_M), FEWEST_LEVELS, LEVELS))
 
 
 def stems_within(crowns: Xy, traces: Sequence[Trace]) -> list[Trace]:

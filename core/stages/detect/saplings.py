@@ -8,6 +8,7 @@ import numpy as np
 
 from ...geometry.arrays import Mask
 from ...model.cloud import Cloud
+from ...model.height_band import FADING_M, reach_m
 from ...tracing.bark import SHELL_SIGMAS
 from ...tracing.false_stems import SAPLING_M
 from ...tracing.slabs import Axes, cut_slabs
@@ -24,15 +25,15 @@ LEAVES_M, LOW_SECTIONS = 0.15, slice(1, 7)  # [design] beyond the bark, from 0.5
 BARE_SHARE = 0.8  # [simulated] of the points there: a leafy sapling has fewer on its shell
 POINTS = 600  # [speed] in a section
 ABOVE_M = 0.5  # [design] the radius and the half height of that air
-REACH_SHARE = 0.999  # [design] of the scan's columns end below its reach: the rest may be strays
 
 
 def may_be_saplings(scene: Scene, least_cm: float) -> Mask:
     """For each trace. One that grows out of a low scan, such as a phone's, only seems short."""
-    cloud, tracing, reach_m = scene.cloud, scene.traced, _reach_m(scene)
+    cloud, tracing, edge_m = scene.cloud, scene.traced, reach_m(scene.cloud, scene.terrain)
 
     def may_be(trace: Trace) -> bool:
-        if reach_m < SAPLING_M and _grows_at(cloud, trace, reach_m - ABOVE_M):
+        runs_out = edge_m < SAPLING_M and trace.height_m[-1] > edge_m - FADING_M
+        if runs_out and _grows_at(cloud, trace, edge_m - ABOVE_M):
             return False
         return _least_dbh_cm(trace) < least_cm or _is_leafy_sapling(cloud, trace, tracing.noise_m)
 
@@ -76,10 +77,3 @@ def _grows_at(cloud: Cloud, trace: Trace, height_m: float) -> bool:
     z_m = np.array([trace.ground_z_m + height_m])
     above = Axes(trace.centre_at(z_m), z_m, np.array([trace.top_slope]), np.array([ABOVE_M]))
     return bool(cut_slabs(cloud, above, ABOVE_M, above.radius_m, 4).hits.any())
-
-
-def _reach_m(scene: Scene) -> float:
-    """How far above the ground the scan goes."""
-    cloud = scene.cloud
-    highest = cloud.xyz[np.append(cloud.column_starts[1:], len(cloud)) - 1]
-    return float(np.quantile(highest[:, 2] - scene.terrain.at(highest), REACH_SHARE))

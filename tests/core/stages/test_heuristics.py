@@ -13,6 +13,7 @@ from stemmap.core.stages.detect import saplings
 from stemmap.core.stages.diameter import auto as diameter
 from stemmap.core.stages.ground import auto as ground
 from stemmap.core.tracing import (
+    dense_crowns,
     duplicates,
     false_stems,
     matching,
@@ -118,6 +119,25 @@ def test_a_stem_that_grows_out_of_a_low_scan_is_no_sapling(seed):
     wood.stem(1, 1, 30, 20, seen=(0, 3.3), shape=butt_swell)
     mapped = wood.mapped()
     return unless(len(mapped) == 2 and np.hypot(*(mapped.xy - 2).T).min() < 0.05)
+
+
+@needs(saplings, "FADING_M", np.inf)
+def test_a_stem_that_ends_well_within_a_low_scan_may_be_a_sapling(seed):
+    wood = Wood(4, noise=0.006, seed=seed)
+    wood.stem(2, 2, 5.3, 20, seen=(0, 2.5))
+    wood.ball(2, 2, 4, 0.5, 300)
+    wood.stem(1, 1, 30, 20, seen=(0, 4.5), shape=butt_swell)
+    mapped = wood.mapped()
+    return unless(len(mapped) == 1 and "sapling" in mapped.reasons_near((2, 2)))
+
+
+@needs(dense_crowns, "_levels_seen", lambda *_: dense_crowns.LEVELS)
+def test_a_fir_whose_stem_is_hidden_is_a_candidate_in_a_low_scan_too(seed):
+    wood = Wood(8, seed=seed)
+    wood.stem(2, 2, 30, 20, shape=butt_swell)
+    wood.crown(5, 5, 1.2, 12, 0.8, 20_000)
+    wood.keep(lambda x, y, z: z < 4.5)
+    return unless("stem is hidden" in wood.mapped().reasons_near((5, 5)))
 
 
 @needs(matching, "SAPLING_PENALTY", 1.0)
