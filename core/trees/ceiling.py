@@ -29,6 +29,7 @@ TOUCH_M = 1.0  # [physics] a pollard's shoots are longer
 DOUBTED_SHARE = 0.28  # [real] of the top layer is level: a young, closed canopy has up to 0.23
 LEVEL_SHARE = 0.45  # [physics] the tops would have to differ by under 0.3 m
 PRUNED_M = 8.0  # [physics] as they may in a lower orchard or hedge
+ON_EDGE_M = 1.0  # [design] under the level: a top that was cut there is chosen no lower
 FEWEST_LEVEL = 2  # [physics] trees that reach the level: one crown may be flat, or pruned
 SHARP = 0.75  # [real] the flattest crowns have 0.5
 UNDER_CONE_M = 1.0  # [physics] a cone's edge is sharp, but a leader may lack points for so long
@@ -62,20 +63,22 @@ def blind_cones(vegetation: Vegetation, terrain: Grid, traces: Sequence[Trace]) 
 def reach_cones(
     stand: Stand, cones: Sequence[BlindCone], tops: Points, spread_m: Floats, progress: Progress
 ) -> Mask:
-    """Which trees may go on above the scanner's view. It warns if there is such a limit."""
+    """Which trees may go on above the scanner's view. It warns if any do."""
     if not cones:
         return np.zeros(len(tops), bool)
     axes = [trace.centre_at(top[2:])[0] for trace, top in zip(stand.traces, tops, strict=True)]
     places = np.array([as_complex(tops), axes])  # the far limbs outlast a leader that is cut
     seen_z_m = np.max([cone.z_at(places) for cone in cones], axis=0)
-    limit_deg = 5 * round(np.degrees(cones[0].elevation_rad) / 5)
-    progress.warn(
-        f"The scanner looked no higher than about {limit_deg}° above the horizon, so the trees "
-        "near it are cut off, and get no height and no volume. DBH is not affected. For their "
-        "heights, add a scan with the scanner tilted, or one from further away."
-    )
-    is_near = tops[:, 2] + 2 * spread_m > seen_z_m.min(axis=0) - UNDER_CONE_M
-    return is_near & (tops[:, 2] < seen_z_m[0] + OVER_CONE_M)
+    is_cut = tops[:, 2] + 2 * spread_m > seen_z_m.min(axis=0) - UNDER_CONE_M
+    is_cut &= tops[:, 2] < seen_z_m[0] + OVER_CONE_M
+    if is_cut.any():  # the edge of a roof can pass for a cone
+        limit_deg = 5 * round(np.degrees(cones[0].elevation_rad) / 5)
+        progress.warn(
+            f"The scanner looked no higher than about {limit_deg}° above the horizon, so the trees "
+            "near it are cut off, and get no height and no volume. DBH is not affected. For their "
+            "heights, add a scan with the scanner tilted, or one from further away."
+        )
+    return is_cut
 
 
 def reach_ceiling(
@@ -92,7 +95,9 @@ def reach_ceiling(
         is_cut = over_top_m < within_m
     for level in _too_level(levels):
         depth_m = level.depth_m(tops)
-        is_shared = np.sum(is_tree & (depth_m < FADE_M)) >= min(FEWEST_LEVEL, tallest)
+        if not (depth_m < ON_EDGE_M).any():  # a roof, or wires
+            continue
+        is_shared = np.sum(is_tree & (depth_m < ON_EDGE_M)) >= min(FEWEST_LEVEL, tallest)
         is_flat = level.share > LEVEL_SHARE and levels.by_height.edge_m > PRUNED_M
         is_cut |= (depth_m < within_m) & (is_shared and (level.sharpness > SHARP or is_flat))
         is_near |= depth_m < within_m

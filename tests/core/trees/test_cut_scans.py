@@ -165,3 +165,12 @@ def test_a_canopy_that_slopes_evenly_down_to_the_edge_of_a_wood_is_not_doubted(s
         wood.stem(x, y, 16, 14, seen=(0, 5), shape=butt_swell)
         wood.ball(x, y, 7 + x / 2 + y / 4, 2.2)
     return unless(not wood.mapped().map.warnings)
+
+
+@needs(ceiling, "ON_EDGE_M", ceiling.FADE_M)
+def test_a_flat_roof_above_the_trees_is_no_edge_of_the_scan(seed):
+    wood = Wood(16, seed=seed)
+    for y in (3, 8, 13):
+        wood.conifer(2, y, 22, 14)
+    wood.add(*wood.rng.uniform([8, 0, 15.2], [16, 16, 15.5], (20_000, 3)).T)
+    return unless(not wood.mapped().map.warnings)
