@@ -276,7 +276,7 @@ def _traced(
         x, y = cloud.frame.to_map(np.array(tracing.scanner_xyz[:2]))
         progress.info(f"The scan seems to be made from one position, near ({x:.2f}, {y:.2f}).")
     if tracing.traces:
-        warn_of_faults(cloud, tracing.drift_m, tracing.tilt_deg, progress)
+        warn_of_faults(cloud, tracing, progress)
     return Scene(cloud, terrain, tracing, vegetation=vegetation), progress
 
 

@@ -53,3 +53,8 @@ class Tracing:
     shift_m: float = 0.0
     scanner_xyz: tuple[float, ...] | None = None
     lone_crowns: Sequence[LoneCrown] = ()
+
+    @property
+    def walls_apart_m(self) -> float:
+        """By how much its scans disagree on the bark, if that is too much to mend; or else 0."""
+        return max((trace.walls_apart_m for trace in self.traces), default=0.0)

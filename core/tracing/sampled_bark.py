@@ -11,13 +11,16 @@ from scipy.spatial import cKDTree
 from ..geometry.arrays import ComplexXy, Floats, Indices, Integers, Mask, Points
 from ..geometry.columns import Columns
 from ..geometry.plane import across_axis, as_complex
-from ..model.ordered_sample import OrderedSample
+from ..model.ordered_sample import BLOCKS, OrderedSample
+from .bark import SECTORS, sector_of
 from .slabs import Axes
 from .trace import HARMONICS, Trace
 from .track import STEP_M
 
 HEIGHTS_M = (0.5, 10.0)  # [physics] above the butt, and below where wind moves a stem
 SHELL_SCATTERS, SHELL_M = 3, 0.004  # [design] bark is within these of the fit, together
+BAND_M = 0.1  # [design] about the fit, within which another scan's bark is looked for
+VISIT_BLOCKS, WHILE_BLOCKS = 2, 32  # [design] the gap that ends a visit: to a stem, to a sector
 NEAR_CELL_M = 0.25  # [speed] of the raster that rules out most points
 
 
@@ -38,9 +41,19 @@ class BarkPoints(Columns):
         """Unit vectors."""
         return self.offset / np.abs(self.offset)
 
+    @property
+    def cell(self) -> Integers:
+        """A number for each sector of each section."""
+        return self.section.astype(np.int64) * SECTORS + sector_of(self.offset)
+
+    @property
+    def on_shell(self) -> Mask:
+        """Which lie on the fitted bark, and not only near it."""
+        return np.abs(self.residual_m) < SHELL_SCATTERS * self.scatter_m + SHELL_M
+
 
 def bark_points(sample: OrderedSample, traces: Sequence[Trace]) -> BarkPoints:
-    """Those on the plain, measured sections."""
+    """Those on or near the plain, measured sections."""
     axes = Axes.joined([trace.axes for trace in traces])
     stem = np.repeat(np.arange(len(traces)), [len(trace.axes) for trace in traces])
     scatter_m, harmonics_m, taper = (
@@ -59,10 +72,25 @@ def bark_points(sample: OrderedSample, traces: Sequence[Trace]) -> BarkPoints:
     waves = (offset.conj() / np.abs(offset))[:, None] ** np.array(HARMONICS)
     radius_m = axes.radius_m[at] + taper[at] * rise_m + (harmonics_m[at] * waves).real.sum(axis=1)
     residual_m = np.abs(offset) - radius_m
-    on_bark = np.abs(residual_m) < SHELL_SCATTERS * scatter_m[at] + SHELL_M
     block, centre = sample.block[rows], axes.xy[at]
     points = BarkPoints(stem[at], at, block, centre, offset, residual_m, scatter_m[at])
-    return points.select(on_bark & (np.abs(rise_m) < STEP_M / 2))
+    is_near = points.on_shell | (np.abs(residual_m) < BAND_M)
+    return points.select(is_near & (np.abs(rise_m) < STEP_M / 2))
+
+
+def visits(points: BarkPoints) -> Indices:
+    """Number the visits to each sector. One ends where the files leave the stem, or after a while.
+
+    In a file that is sorted in space, a sector's points come at intervals, but the stem's don't.
+    """
+    cell = points.cell
+    keys, key = np.unique(
+        points.stem.astype(np.int64) * 2 * BLOCKS + points.block, return_inverse=True
+    )
+    to_stem = np.cumsum(np.diff(keys, prepend=0) > VISIT_BLOCKS)[key]
+    keys, first, key = np.unique(cell * 2 * BLOCKS + points.block, True, True)
+    is_new = np.diff(keys, prepend=-BLOCKS) > WHILE_BLOCKS
+    return (np.cumsum(is_new | (np.diff(to_stem[first], prepend=-1) != 0)) - 1)[key]
 
 
 def _usable(trace: Trace) -> Mask:

@@ -12,6 +12,7 @@ from ..model.cloud import Cloud
 from ..model.grid import Grid
 from ..model.height_band import rows_between
 from ..progress import Progress
+from .result import Tracing
 from .trace import Trace
 
 SLICES_M = (1.0, 1.6, 2.2, 2.8)  # [design] the lower edges of the slices that are compared
@@ -73,13 +74,20 @@ def tilt_deg(traces: Sequence[Trace]) -> float:
     )
 
 
-def warn_of_faults(cloud: Cloud, drifted_m: float, tilted_deg: float, progress: Progress) -> None:
+def warn_of_faults(cloud: Cloud, tracing: Tracing, progress: Progress) -> None:
     """Name each fault and its remedy."""
+    drifted_m, tilted_deg = tracing.drift_m, tracing.tilt_deg
     if drifted_m:
         progress.warn(
             f"The scan holds a second copy of its stems, about {drifted_m:.1f} m from the first, "
             "so trees may be counted twice. A handheld scanner has drifted, or two scans are "
             "misregistered: process or register it again, or map one pass only."
+        )
+    elif apart_cm := 100 * tracing.walls_apart_m:
+        progress.warn(
+            f"The scans in this cloud disagree on the bark by about {apart_cm:.0f} "
+            "cm, so diameters may be off by as much. They are misregistered, or a handheld scanner "
+            "has drifted: register or process them again, or give the single scans to Join scans."
         )
     if tilted_deg:
         progress.warn(

@@ -14,14 +14,12 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.linalg import cho_factor, cho_solve
 
-from ..geometry.arrays import Array, ComplexXy, Floats, Indices, Integers
+from ..geometry.arrays import Array, ComplexXy, Floats
 from ..geometry.plane import as_complex, as_rows
 from ..model.ordered_sample import BLOCKS
-from .bark import SECTORS, sector_of
-from .sampled_bark import BarkPoints
+from .sampled_bark import VISIT_BLOCKS, BarkPoints, visits
 
 BUMP_M, BUMP_SHARE = 0.0015, 0.005  # [simulated] by which two views of one sector differ
-VISIT_BLOCKS, WHILE_BLOCKS = 2, 32  # [design] the gap that ends a visit: to a stem, to a sector
 SHIFT_SD_M = 0.045  # [design] loose, as the blocks of one scan share a shift
 FIRST_STEP_M, DRIFT_M = 0.002, 0.0002  # [simulated] between blocks: at first, and within a scan
 ROUNDS, TRIAL_ROUNDS = 6, 3  # [speed] of reweighting
@@ -90,8 +88,7 @@ def _incidence(points: BarkPoints) -> Floats:
 
 def _equations(points: BarkPoints, incidence: Floats) -> _Equations:
     """With each sector's own radius eliminated."""
-    cell = points.section.astype(np.int64) * SECTORS + sector_of(points.offset)
-    visit = _visits(points, cell)
+    cell, visit = points.cell, visits(points)
     count, outwards = np.bincount(visit), points.outwards
 
     def mean(values: Array) -> Floats:
@@ -112,20 +109,6 @@ def _equations(points: BarkPoints, incidence: Floats) -> _Equations:
     shared = sparse.diags(1 / (np.bincount(cell, weight, len(count)) + 1e-9)) @ by_cell
     products = (table.T @ (sparse.diags(weight) @ table) - by_cell.T @ shared).toarray()
     return _Equations(products[:-1, :-1], products[:-1, -1], float(products[-1, -1]))
-
-
-def _visits(points: BarkPoints, cell: Integers) -> Indices:
-    """Number the visits to each sector. One ends where the files leave the stem, or after a while.
-
-    In a file that is sorted in space, a sector's points come at intervals, but the stem's don't.
-    """
-    keys, key = np.unique(
-        points.stem.astype(np.int64) * 2 * BLOCKS + points.block, return_inverse=True
-    )
-    to_stem = np.cumsum(np.diff(keys, prepend=0) > VISIT_BLOCKS)[key]
-    keys, first, key = np.unique(cell * 2 * BLOCKS + points.block, True, True)
-    is_new = np.diff(keys, prepend=-BLOCKS) > WHILE_BLOCKS
-    return (np.cumsum(is_new | (np.diff(to_stem[first], prepend=-1) != 0)) - 1)[key]
 
 
 def _solved(equations: _Equations, rounds: int) -> Floats:

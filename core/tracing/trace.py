@@ -25,6 +25,7 @@ MEASURED_CLARITY, MEASURED_ARC_DEG = 0.35, 90  # [tuned]
 PLAIN_CLARITY, PLAIN_ARC_DEG = 0.6, 135  # [tuned] and what leaves no doubt that it is a stem
 # Errors of the radius that no fit can see.
 MISREGISTERED_M = (0.0014, 0.002)  # [simulated] seen from one scan position, and from several
+WALLS_SE = 0.3  # [real] of the gap between two scans' bark, where that is too wide to mend
 TAPE_SHARE = 0.008  # [tuned] of the radius: a tape bridges the furrows
 FLUTES_SE = 0.25  # [simulated] of what it adds over flutes
 NOISE_SHARE = 0.15  # [simulated] of the noise: the bias that its correction leaves
@@ -70,6 +71,7 @@ class Trace:
     # Where the taper runs out, and the standard deviation of that height's log.
     taper_height: tuple[float, float] = (np.nan, np.nan)
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
+    walls_apart_m: float = 0.0  # by how much the scans disagree on the bark, if too much to mend
     ivy_m: float = 0.0  # the depth of the leaves that were taken off its radius at breast height
     has_deep_shell: bool = False  # of leaves, under which no bark was found
     noise_m: float = 0.0  # the whole scan's
@@ -161,6 +163,7 @@ class Trace:
         misregistered_m = np.interp(self.arc_deg, [180, 240], MISREGISTERED_M)  # one scan sees 180°
         if self.mended_m:
             misregistered_m = np.minimum(misregistered_m, MISREGISTERED_M[0])
+        misregistered_m = np.maximum(misregistered_m, WALLS_SE * self.walls_apart_m)
         bridged_by_tape_m = TAPE_SHARE * radius_m
         for level, share in self.bridged.items():
             bridged_by_tape_m[level] += FLUTES_SE * share * radius_m[level]

@@ -53,6 +53,7 @@ from .taped_girth import taped
 from .taper_height import with_taper_height
 from .trace import Trace
 from .track import Track
+from .twins import twin_step_m
 
 USUAL_NOISE_M = 0.01  # [physics] between a tripod scanner's and a handheld one's
 PILOT_SEEDS = 150  # [speed] the strongest seeds, on which the noise is measured
@@ -89,7 +90,8 @@ def trace_stems(
     traces, shift_m = mended
     scanner_xyz = find_scanner(cloud, terrain, traces)
     traces = with_shadows(cloud, traces, scanner_xyz, progress.hidden())
-    faults = drifted_m if len(traces) >= FEWEST_STEMS else 0.0, tilt_deg(traces), shift_m
+    drifted_m = twin_step_m(traces) or (drifted_m if len(traces) >= FEWEST_STEMS else 0.0)
+    faults = drifted_m, tilt_deg(traces), shift_m
     return Tracing(settings, traces, noise_m, flawed, *faults, scanner_xyz, crowns)
 
 
@@ -106,6 +108,7 @@ def trace_near(
     traces, _ = _traces_from(
         cloud, terrain, seeds, known.settings, known.noise_m, known_tracks, progress, True
     )
+    traces = [replace(trace, walls_apart_m=known.walls_apart_m) for trace in traces]
     return with_shadows(cloud, traces, known.scanner_xyz, progress.hidden())
 
 

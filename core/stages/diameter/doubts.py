@@ -59,6 +59,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
     faint = "few points, or hard to tell from branches and leaves"
     why = "one side was seen" if arc_deg < ALL_ROUND_DEG else "the bark is rough or the points few"
     why = "it is far from round" if is_fluted and arc_deg >= ALL_ROUND_DEG else why
+    why = "the scans are misregistered" if trace.walls_apart_m else why
     why = "leaves hide the bark" if trace.ivy_m else why
     uncertain = f"DBH is uncertain by {1.96 * se_cm:.0f} cm, as {why}"
     not_round = "buttressed or not round: DBH is as by a taut tape"

@@ -9,7 +9,7 @@ from stemmap import map_stems
 from stemmap.core.model.frame import Frame
 from stemmap.core.model.ordered_sample import BLOCKS, OrderedSample
 from stemmap.core.read import sampler
-from stemmap.core.tracing import scan_shifts, tracer
+from stemmap.core.tracing import double_walls, misregistration, scan_shifts, tracer
 from woods import Wood
 
 DBH_CM = 20
@@ -118,3 +118,33 @@ def test_a_corrected_stem_is_surer_and_still_within_its_error():
     se_cm, left_se_cm = ([t.diameter_se_cm()[t.breast] for t in each] for each in (mended, left))
     assert np.mean(se_cm) < 0.9 * np.mean(left_se_cm)
     assert (np.abs([trace.dbh_cm - DBH_CM for trace in mended]) < 1.96 * np.array(se_cm)).all()
+
+
+@needs(misregistration, "walls_apart_m", lambda _: 0.0)
+def test_scans_that_lie_too_far_apart_to_mend_are_told_and_widen_the_errors(seed):
+    mapped = scanned(seed, 0.045).mapped()
+    stems = mapped.stems
+    errors = np.abs(stems.column("dbh_cm") - DBH_CM) / (1.96 * stems.column("dbh_se_cm"))
+    is_told = mapped.warns("disagree on the bark") and "misregistered" in stems.fields["note"][0]
+    return max(np.median(errors), unless(is_told and "good" not in stems.quality))
+
+
+@needs(double_walls, "LEAST_M", 0)
+def test_scans_that_are_mended_get_no_warning(seed):
+    return unless(not scanned(seed, 0.008).tracing().walls_apart_m)
+
+
+@needs(double_walls, "SPREADS", 0)
+def test_noise_makes_no_second_wall(seed):
+    wood = scanned(seed)
+    wood.parts = [part + wood.rng.normal(0, 0.025, part.shape) for part in wood.parts]
+    return unless(not wood.tracing().walls_apart_m)
+
+
+@needs(double_walls, "FEWEST_PAIRS", 0)
+def test_the_twigs_of_a_tree_that_comes_later_in_the_file_make_no_second_wall(seed):
+    wood = Wood(6, seed=seed)
+    wood.stem(3, 3, 20, seen=(0, 2.5), per_m2=8000)
+    wood.stem(1, 1, 20, seen=(0, 2.5), per_m2=8000)
+    wood.bush(3.22, 3, 2.5, 0.06, 1500)
+    return unless(not wood.tracing().walls_apart_m)

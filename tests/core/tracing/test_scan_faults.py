@@ -3,12 +3,18 @@
 import numpy as np
 import pytest
 
+from heuristics import needs, unless
+from stemmap.core.tracing import tracer, twins
 from woods import Wood
 
 
 @pytest.fixture
 def wood():
-    wood = Wood(14, noise=0.004)
+    return stand(0)
+
+
+def stand(seed):
+    wood = Wood(14, noise=0.004, seed=seed)
     for x, y in np.mgrid[2:14:4.5, 2:14:4.5].reshape(2, -1).T + wood.rng.uniform(-1, 1, (9, 2)):
         wood.conifer(x, y, wood.rng.uniform(15, 35), wood.rng.uniform(14, 20))
     return wood
@@ -23,6 +29,51 @@ def test_a_second_pass_that_drifted(wood):
     mapped = wood.mapped()
     assert mapped.warns("second copy of its stems, about 0.5 m")
     assert "good" not in mapped.stems.fields["quality"]
+
+
+@needs(tracer, "twin_step_m", lambda _: 0.0)
+def test_a_second_pass_that_is_turned(seed):
+    wood = stand(seed)
+    x, y, z = np.vstack(wood.parts).T
+    xy = (x + 1j * y + 3) * np.exp(0.07j) - 3
+    wood.add(xy.real, xy.imag, z + 0.2)
+    mapped = wood.mapped()
+    return unless(mapped.warns("second copy") and "good" not in mapped.stems.fields["quality"])
+
+
+def is_taken_for_doubled(seed, places, dbh_cm=lambda _: 16, lean_deg=lambda _: 0):
+    wood = Wood(12, seed=seed)
+    for at, (x, y) in enumerate(places):
+        wood.stem(x, y, dbh_cm(at), seen=(0, 5), lean_deg=lean_deg(at), per_m2=1000)
+    traces = wood.tracing().traces
+    assert len(traces) == len(places)
+    return twins.twin_step_m(traces) > 0
+
+
+@needs(twins, "ROW_SHARE", -1)
+def test_planted_rows_are_no_copies(seed):
+    rows = [(x, y) for x in np.arange(1, 11, 1.8) for y in (3, 6, 9)]
+    return unless(not is_taken_for_doubled(seed, rows))
+
+
+PAIRS = [(x + step, y) for x in (2, 8) for y in (2, 6, 10) for step in (0, 0.6)]
+
+
+@needs(twins, "PARALLEL_M", np.inf)
+def test_coppice_stems_that_lean_apart_are_no_copies(seed):
+    return unless(not is_taken_for_doubled(seed, PAIRS, lean_deg=lambda at: 8 * (at % 2) - 4))
+
+
+@needs(twins, "ALIKE_CM", np.inf)
+def test_young_trees_and_their_stakes_are_no_copies(seed):
+    return unless(not is_taken_for_doubled(seed, PAIRS, dbh_cm=lambda at: 14 - 7 * (at % 2)))
+
+
+@needs(twins, "SAME_STEP_M", np.inf)
+def test_pairs_that_lie_every_way_are_no_copies(seed):
+    steps = [(0.6, 0), (0, 0.9), (0.3, -0.3), (1, 0.8), (-0.2, 0.5), (1.4, 0)]
+    places = [*PAIRS[::2], *np.add(PAIRS[::2], steps)]
+    return unless(not is_taken_for_doubled(seed, places))
 
 
 def test_a_tilted_scan(wood):
