@@ -13,10 +13,11 @@ from ...model.cloud import COLUMN_M, Cloud
 from ...model.grid import Grid
 from ...options import Method, Settings
 from ...progress import Progress
+from .cones import under_cones
+from .reflections import under_ground
 from .thin_plate import ThinPlate, with_detail
 
 CELL_M = 0.2  # [design]
-STEEPEST_SLOPE = 1.2  # [physics] 50°: loose soil and trees stand on less
 SMOOTH_M = 0.05  # [physics] bare ground departs this little from the median of its surroundings
 # Low noise (ASPRS class 7): false returns from under the ground.
 LOW_NOISE_M = 0.15  # [physics] deeper than range noise and furrows go
@@ -46,18 +47,15 @@ class _Kinds(NamedTuple):
 
 def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
     """The terrain on cells of `CELL_M`."""
-    lows = cloud.xyz[_lowest_rows(cloud)].astype(float)
-    low_noise, firm, bare = _classified(lows, cloud)
-    progress.update(0.1)
-    usable = ~low_noise & _under_cones(lows, firm, cloud)
-    plate = _raise_plate(lows[usable], firm[usable], bare[usable], cloud, progress.part(0.1, 0.7))
-    terrain = Grid.covering(cloud.extent_m, CELL_M)
-    terrain = terrain.with_values(plate.at(terrain.centres()).reshape(terrain.values.shape))
-    for reach_m, tolerance_m in progress.part(0.7, 0.9).each(DETAILS_M):
-        above_m = lows[:, 2] - terrain.at(lows)
-        terrain = with_detail(
-            terrain, lows, above_m, np.where(low_noise, 0, _weights(above_m, tolerance_m)), reach_m
+    cells = Grid.covering(cloud.extent_m, CELL_M)
+    terrain, lows = _onto_lowest(cloud, cells, progress.part(0, 0.9))
+    if (is_image := under_ground(cloud, terrain)) is not None:
+        progress.info(
+            f"{cloud.hits[is_image].sum():,} points lie under the ground, as reflections in water "
+            "do. The terrain is drawn above them."
         )
+        cloud = cloud.select(~is_image)
+        terrain, lows = _onto_lowest(cloud, cells, progress.hidden())
     on_ground = np.abs(lows[:, 2] - terrain.at(lows)) < LAYER_M
     if on_ground.mean() < BARE_SHARE:
         progress.warn(
@@ -66,6 +64,22 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
         )
         return terrain
     return _centred_in_layer(terrain, cloud, np.flatnonzero(on_ground))
+
+
+def _onto_lowest(cloud: Cloud, cells: Grid, progress: Progress) -> tuple[Grid, Points]:
+    """The terrain, and the lowest point of each column."""
+    lows = cloud.xyz[_lowest_rows(cloud)].astype(float)
+    low_noise, firm, bare = _classified(lows, cloud)
+    progress.update(0.1)
+    usable = ~low_noise & under_cones(lows, lows[firm], cloud.extent_m)
+    plate = _raise_plate(lows[usable], firm[usable], bare[usable], cloud, progress.part(0.1, 0.8))
+    terrain = cells.with_values(plate.at(cells.centres()).reshape(cells.values.shape))
+    for reach_m, tolerance_m in progress.part(0.8, 1).each(DETAILS_M):
+        above_m = lows[:, 2] - terrain.at(lows)
+        terrain = with_detail(
+            terrain, lows, above_m, np.where(low_noise, 0, _weights(above_m, tolerance_m)), reach_m
+        )
+    return terrain, lows
 
 
 def _lowest_rows(cloud: Cloud) -> Indices:
@@ -113,18 +127,6 @@ def _classified(lows: Points, cloud: Cloud) -> _Kinds:
     footed = np.abs(cloud.xyz[next_rows] - lows).max(axis=1) < COLUMN_M
     firm = ~low_noise[cells] & ((level > LEVEL_NEIGHBOURS) | footed)
     return _Kinds(low_noise[cells], firm if firm.any() else ~low_noise[cells], bare[cells])
-
-
-def _under_cones(lows: Points, firm: Mask, cloud: Cloud) -> Mask:
-    """Which points no firm point lies steeply below. The rest are crowns over unseen ground."""
-    grid = Grid.covering(cloud.extent_m, BLOCKS_M[-1])
-    rise_m = STEEPEST_SLOPE * grid.cell_m
-    ceiling = np.full(grid.values.shape, np.inf)
-    np.minimum.at(ceiling, grid.cells(lows[firm]), lows[firm, 2])
-    cone = -rise_m * np.hypot(*np.mgrid[-1:2, -1:2])
-    for _ in range(int(cloud.extent_m[2] / rise_m) + 1):
-        ceiling = ndimage.grey_erosion(ceiling, structure=cone, mode="nearest")
-    return lows[:, 2] <= ceiling[grid.cells(lows)] + rise_m
 
 
 def _weights(above_m: Floats, tolerance_m: Floats | float) -> Floats:

@@ -12,6 +12,7 @@ from stemmap.core.stages.detect import auto as detect
 from stemmap.core.stages.detect import saplings
 from stemmap.core.stages.diameter import auto as diameter
 from stemmap.core.stages.ground import auto as ground
+from stemmap.core.stages.ground import cones
 from stemmap.core.tracing import (
     dense_crowns,
     duplicates,
@@ -241,7 +242,7 @@ def test_a_ragged_collar_is_no_flute(seed):
     return abs(dbh_errors_cm(wood, 40, [(2, 2)])[0]) / 4
 
 
-@needs(ground, "STEEPEST_SLOPE", 1e3)
+@needs(cones, "STEEPEST_SLOPE", 1e3)
 def test_a_flat_crown_over_unseen_ground_is_not_the_ground(seed):
     wood = Wood(20, seed=seed)
     wood.parts[0][np.abs(wood.parts[0][:, :2] - 10).max(axis=1) < 3, 2] += 8
@@ -267,7 +268,7 @@ def test_a_patch_of_low_noise_digs_no_pit(seed):
 
 @needs(ground, "LEVEL_NEIGHBOURS", -1)
 def test_lone_points_under_sparse_ground_are_passed_over(seed):
-    wood = Wood(16, ground=False, seed=seed)
-    x, y = wood.rng.uniform(0, 16, (2, 2000))
-    wood.add(x, y, np.where(np.arange(2000) < 10, -wood.rng.uniform(2, 6, 2000), 0))
+    wood = Wood(8, ground=False, seed=seed)  # too small to be known as a wide sheet
+    x, y = wood.rng.uniform(0, 8, (2, 500))
+    wood.add(x, y, np.where(np.arange(500) < 10, -wood.rng.uniform(2, 6, 500), 0))
     return ground_error_m(wood) / 0.1
