@@ -15,6 +15,7 @@ from ...options import Method, Settings
 from ...progress import Progress
 from .cones import under_cones
 from .reflections import under_ground
+from .sheets import wide_sheets
 from .thin_plate import ThinPlate, with_detail
 
 CELL_M = 0.2  # [design]
@@ -49,7 +50,15 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
     """The terrain on cells of `CELL_M`."""
     cells = Grid.covering(cloud.extent_m, CELL_M)
     terrain, lows = _onto_lowest(cloud, cells, progress.part(0, 0.9))
-    if (is_image := under_ground(cloud, terrain)) is not None:
+    sheets = wide_sheets(cloud)
+    if gap_m := sheets.second_ground_m:
+        progress.warn(
+            f"The scan holds a second ground, about {gap_m:.1f} m above the first, so breast "
+            "height may be too low and trees too tall by as much. A handheld scanner has drifted, "
+            "or two scans are misregistered in height: process or register it again, or map one "
+            "pass only."
+        )
+    elif (is_image := under_ground(cloud, sheets, terrain)) is not None:
         progress.info(
             f"{cloud.hits[is_image].sum():,} points lie under the ground, as reflections in water "
             "do. The terrain is drawn above them."

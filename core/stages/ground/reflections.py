@@ -13,11 +13,9 @@ from ...geometry.arrays import Mask
 from ...model.cloud import Cloud
 from ...model.grid import Grid
 from .cones import under_cones
-from .sheets import GAP_M, wide_sheets
+from .sheets import GAP_M, Sheets
 from .thin_plate import ThinPlate
 
-SEEN_SHARE = 0.5  # [speed] of the columns: with so many in sheets, wider ones would add little
-THINNED_COLUMNS = 4  # [design] to a side, in which ground that was thinned or is rough has a point
 SUNK_M, FEWEST_SUNK = 0.5, 3  # [design] a terrain so far under so many of the sheets' voxels
 NEAR_M, NEAR_SHARE = 2.0, 0.5  # [design] so much of a scan is so near its ground, but not a roof
 PLATE_M, STIFFNESS = 3.2, 0.15  # [design] of the surface through the sheets
@@ -25,14 +23,10 @@ LAYER_M = 0.1  # [physics] under it: a stem's image joins its foot, and must be 
 DROP = 0.2  # [physics] more, for each metre from a sheet: unseen ground may dip so
 
 
-def under_ground(cloud: Cloud, terrain: Grid) -> Mask | None:
+def under_ground(cloud: Cloud, sheets: Sheets, terrain: Grid) -> Mask | None:
     """Which voxels lie under the ground, if they have drawn this terrain down."""
-    xyz, is_undermined = wide_sheets(cloud, 1)
-    if len(xyz) < SEEN_SHARE * len(cloud.column_starts):
-        thinned = wide_sheets(cloud, THINNED_COLUMNS)
-        xyz = np.vstack([xyz, thinned.xyz])
-        is_undermined = np.append(is_undermined, thinned.is_undermined)
-    is_over = is_undermined & (xyz[:, 2] > terrain.at(xyz) + SUNK_M)
+    xyz = sheets.xyz
+    is_over = sheets.is_undermined & (xyz[:, 2] > terrain.at(xyz) + SUNK_M)
     if is_over.sum() < FEWEST_SUNK:
         return None
     is_ground = under_cones(xyz, xyz, cloud.extent_m)  # and no roof

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...geometry.arrays import Indices, Integers, Mask, Points
+from ...geometry.arrays import Floats, Indices, Integers, Mask, Points
+from ...geometry.columns import Columns
 from ...model.cloud import COLUMN_BITS, COLUMN_M, LEVEL_BITS, VOXEL_M, Cloud
 from .cones import STEEPEST_SLOPE
 
@@ -17,26 +18,47 @@ BEND_M = 0.12  # [real] from column to column, of ground in a mobile scan
 PLANE_WAYS = 3  # [design] of the four through a column, along which a sheet is straight
 FEWEST_COLUMNS = 50  # [real] foliage makes sheets of half as many
 LARGEST_SHARE = 0.1  # [design] of the widest sheet's columns: so small a one may be an image
+SEEN_SHARE = 0.5  # [speed] of the columns: with so many in sheets, wider ones would add little
+THINNED_COLUMNS = 4  # [design] to a side, in which ground that was thinned or is rough has a point
+HEADROOM_M, SECOND_SHARE = 2.0, 0.1  # [physics] a roof is higher, and a boardwalk covers less
 STEPS = np.outer([1, -1], np.array([[0, 1], [1, 0], [1, 1], [1, -1]]) @ [1 << COLUMN_BITS, 1])
 
 
-class Sheets(NamedTuple):
-    """Their voxels. One `is_undermined` if its column has others below it."""
+@dataclass(frozen=True)
+class Sheets(Columns):
+    """Their voxels. One `is_undermined` if its column has others below it.
+
+    `over_sheet_m` is its height over another sheet in that column, and NaN if there is none.
+    """
 
     xyz: Points
     is_undermined: Mask
+    over_sheet_m: Floats
+
+    @property
+    def second_ground_m(self) -> float:
+        """How far one ground lies over another, where scans differ in height; or else 0."""
+        gaps_m = self.over_sheet_m[self.over_sheet_m < HEADROOM_M]
+        return float(np.median(gaps_m)) if len(gaps_m) > SECOND_SHARE * len(self.xyz) else 0.0
 
 
-def wide_sheets(cloud: Cloud, width: int) -> Sheets:
-    """Those found in columns `width` times as wide as the cloud's."""
+def wide_sheets(cloud: Cloud) -> Sheets:
+    """In the cloud's columns, and in wider ones if those show little."""
+    sheets = _in_columns(cloud, 1)
+    if len(sheets.xyz) > SEEN_SHARE * len(cloud.column_starts):
+        return sheets
+    return Sheets.joined([sheets, _in_columns(cloud, THINNED_COLUMNS)])
+
+
+def _in_columns(cloud: Cloud, width: int) -> Sheets:
     keys, order = (cloud.keys, None) if width == 1 else _widened(cloud.keys, width)
     rows = np.flatnonzero(np.diff(keys, prepend=-(1 << LEVEL_BITS)) > GAP_M / VOXEL_M)
-    keys = keys[rows]
-    size = _sheet_sizes(keys, width)
+    size, column = _sheet_sizes(keys[rows], width), keys[rows] >> LEVEL_BITS
     is_wide = size >= max(FEWEST_COLUMNS, LARGEST_SHARE * size.max())
-    is_undermined = (np.diff(keys >> LEVEL_BITS, prepend=-1) == 0)[is_wide]
     xyz = cloud.xyz[(rows if order is None else order[rows])[is_wide]].astype(float)
-    return Sheets(xyz, is_undermined)
+    is_second = np.diff(column[is_wide], prepend=-1) == 0
+    over_sheet_m = np.where(is_second, np.diff(xyz[:, 2], prepend=0), np.nan)
+    return Sheets(xyz, (np.diff(column, prepend=-1) == 0)[is_wide], over_sheet_m)
 
 
 def _widened(keys: Integers, width: int) -> tuple[Integers, Indices]:

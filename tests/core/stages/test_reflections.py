@@ -5,7 +5,7 @@ import numpy as np
 from heuristics import needs, unless
 from stemmap.core.model.grid import Grid
 from stemmap.core.stages.ground import auto as ground
-from stemmap.core.stages.ground import reflections
+from stemmap.core.stages.ground import reflections, sheets
 from woods import Wood
 
 TREES = [(x, y) for x in (3, 8, 13) for y in (3, 8, 13)]
@@ -36,7 +36,7 @@ def test_reflections_do_not_draw_the_terrain_down(seed):
     return worst_error(mirrored(seed))
 
 
-@needs(reflections, "THINNED_COLUMNS", 1)
+@needs(sheets, "THINNED_COLUMNS", 1)
 def test_nor_do_they_where_the_ground_was_thinned(seed):
     return worst_error(mirrored(seed, ground_share=0.03))
 
@@ -44,7 +44,7 @@ def test_nor_do_they_where_the_ground_was_thinned(seed):
 def unless_all_is_kept(wood):
     cloud = wood.cloud()
     terrain = Grid(np.zeros((1, 1)), wood.size)
-    return unless(reflections.under_ground(cloud, terrain) is None)
+    return unless(reflections.under_ground(cloud, sheets.wide_sheets(cloud), terrain) is None)
 
 
 @needs(reflections, "under_cones", lambda xyz, *_: np.ones(len(xyz), bool))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from heuristics import needs, unless
+from stemmap.core.stages.ground import sheets
 from stemmap.core.tracing import tracer, twins
 from woods import Wood
 
@@ -74,6 +75,18 @@ def test_pairs_that_lie_every_way_are_no_copies(seed):
     steps = [(0.6, 0), (0, 0.9), (0.3, -0.3), (1, 0.8), (-0.2, 0.5), (1.4, 0)]
     places = [*PAIRS[::2], *np.add(PAIRS[::2], steps)]
     return unless(not is_taken_for_doubled(seed, places))
+
+
+def test_a_second_pass_that_lies_higher(wood):
+    wood.parts += [part + np.array([0, 0, 0.6]) for part in wood.parts]
+    assert wood.mapped().warns("second ground, about 0.6 m")
+
+
+@needs(sheets, "HEADROOM_M", np.inf)
+def test_a_roof_is_no_second_ground(seed):
+    wood = Wood(10, seed=seed)
+    wood.add(*wood.rng.uniform([5, 0, 3], [10, 10, 3], (10_000, 3)).T)
+    return unless(not sheets.wide_sheets(wood.cloud()).second_ground_m)
 
 
 def test_a_tilted_scan(wood):
