@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
 from .shares import Shares, share_out
 from .sparse_tops import shortfall_se_m
 from .stand import Stand
+from .stubs import is_boulder, may_be_post
 from .top_choice import choose
 from .top_evidence import possible_tops, top_chances
 from .top_weights import WEIGHTS
@@ -76,6 +78,7 @@ class WholeTree:
     may_be_pole: bool = False
     is_sparse: bool = False
     may_be_cut: bool = False
+    may_be_post: bool = False
 
     def as_booked(self) -> WholeTree:
         """With its hand height in place of the scan's, if it has one."""
@@ -160,21 +163,26 @@ def grow_trees(
     sparse_m = shortfall_se_m(vegetation, tops)
     outside_m = np.maximum(EDGE_SE * at_edge, CEILING_SE * may_be_cut) * choice.height_m
     se_m = np.linalg.norm([choice.spread_m, outside_m, sparse_m], axis=0)
-    trees, is_haze, vanishing = [], are_haze(traces), stand.ends.vanishing
+    trees, is_haze, is_pole = [], are_haze(traces), _may_be_poles(stand, is_above)
     for at, own in enumerate(rows_by_group(owner, len(traces))):
         trace, height_m = traces[at], float(choice.height_m[at])
         end_m = float(hand_height_m[at]) if by_hand[at] else height_m
-        crown = crown_of(trace, vegetation.xyz[own], end_m, by_hand[at] or not is_cut[at])
-        crown = Crown(np.nan, OTHER) if is_haze[at] else crown
+        is_top_known = bool(by_hand[at] or not is_cut[at])
+        crown = crown_of(trace, vegetation.xyz[own], end_m, is_top_known)
+        if is_haze[at] or (is_top_known and is_boulder(trace, end_m)):
+            crown = Crown(np.nan, OTHER)
         error_m = float(np.linalg.norm([se_m[at], LEAST_SE_M, _shadow_se_m(trace, height_m)]))
         unseen = (Unseen.BEYOND_EDGE if at_edge[at] else Unseen.ABOVE_SCAN) if is_cut[at] else None
         if crown.status == SNAG and not by_hand[at] and _is_lost(trace, error_m / height_m):
             unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
-        tree = WholeTree(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at])
-        is_pole = is_machined(trace) if is_above[at] else may_be_pole(trace, vanishing[at])
-        is_sparse = bool(sparse_m[at] ** 2 > error_m**2 / 2)
         trees.append(
-            replace(tree, may_be_pole=is_pole, is_sparse=is_sparse, may_be_cut=may_be_cut[at])
+            WholeTree(
+                *(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at]),
+                may_be_pole=is_pole[at],
+                may_be_post=may_be_post(trace, end_m),
+                is_sparse=bool(sparse_m[at] ** 2 > error_m**2 / 2),
+                may_be_cut=may_be_cut[at],
+            )
         )
     progress.update(1)
     others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
@@ -190,6 +198,14 @@ def _owners(stand: Stand, shares: Shares, ends_z_m: Floats) -> tuple[Indices, Ma
     is_above = stand.vegetation.xyz[:, 2] > ends_z_m[np.maximum(owner, 0)] + VOXEL_M
     owner[(owner >= 0) & is_above] = NOBODY
     return owner, is_sure & (owner >= 0)
+
+
+def _may_be_poles(stand: Stand, is_above: Mask) -> Mask:
+    """Of stems that run out of the scan, evenness alone tells, unless most of them have it."""
+    is_pole = np.array([*map(may_be_pole, stand.traces, stand.ends.vanishing)], bool)
+    is_even = np.array([*map(is_machined, compress(stand.traces, is_above))], bool)
+    is_pole[is_above] = is_even & (2 * is_even.sum() <= len(is_even))
+    return is_pole
 
 
 def _shadow_se_m(trace: Trace, height_m: float) -> float:

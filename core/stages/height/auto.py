@@ -70,13 +70,17 @@ def _doubts(tree: WholeTree | None) -> list[Doubt]:
     if tree is None:
         return [Doubt("no stem was found to follow")]
     if tree.crown.status == OTHER:
-        return [Doubt("no crown, and too even or too diffuse for bark: probably not a tree", True)]
+        return [
+            Doubt("no crown, and too even, squat or diffuse for a stem: probably not a tree", True)
+        ]
     if tree.unseen:
         unseen = Doubt(UNSEEN[tree.unseen].format(tree.height_m))
         is_pole = tree.may_be_pole and tree.unseen is Unseen.ABOVE_SCAN
         return holding((True, unseen), (is_pole, Doubt("as straight and even as a pole", True)))
     if tree.may_be_pole:
         return [Doubt("as straight and even as a pole, so the crown may be a neighbour's", True)]
+    if tree.may_be_post:
+        return [Doubt("short, and no wider at its foot: it may be a post or a tree shelter", True)]
     if tree.may_be_cut:
         return [Doubt("the scan may end below the top, so the tree may be metres taller")]
     if tree.height_se_m < SEEN_SE_M:
