@@ -42,3 +42,14 @@ def test_each_position_is_compared_with_the_whole(tmp_path):
     first, second, both = table_of("scan_positions.py", scan, str(is_first.sum()))
     assert [row[1:3] for row in (first, second, both)] == [["1", "0"], ["2", "0"], ["3", "0"]]
     assert float(both[4]) < 0.2 and float(both[8]) < 0.2
+
+
+def test_each_fault_is_compared_with_the_clean_scan(tmp_path):
+    wood = Wood(7)
+    wood.conifer(1.8, 3.5, 30, 12)
+    wood.conifer(5.2, 3.5, 20, 10)
+    scan = save_scan(tmp_path / "two.las", np.concatenate(wood.parts) + CORNER)
+    rows = {name: cells for name, *cells in table_of("scan_faults.py", scan)}
+    assert rows["A walk with a phone"] == ["2 of 2", "4 of 4", "0", "0", "0"]
+    assert rows["A phone's scan of one tree"][1] == "2 of 4"
+    assert rows["A second pass, 0.5 m off and turned"][2] != "0"

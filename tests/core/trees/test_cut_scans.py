@@ -176,8 +176,9 @@ def test_a_flat_roof_above_the_trees_is_no_edge_of_the_scan(seed):
     return unless(not wood.mapped().map.warnings)
 
 
-def test_a_phone_scan_of_stems_that_are_all_even_has_no_poles():
+def test_a_phone_scan_of_stems_that_are_mostly_even_has_no_poles():
     wood = Wood(6)
-    for x in (1, 3, 5):
+    wood.conifer(5, 3, 30, 20)
+    for x in (1, 3):
         wood.limb((x, 3, 0), (x, 3, 9), 22, 16)
     assert set(cut(wood, 4.5, 1).stems.quality) == {"fair"}
