@@ -26,7 +26,7 @@ from .model.units import REPORT_UNITS
 from .options import BREAST_HEIGHT, MIN_DBH, Option, Settings, Stage
 from .papers.presets import PRESET, with_preset
 from .progress import Progress
-from .stages.detect.candidates import candidates, not_taken, with_rejected
+from .stages.detect.candidates import candidates, not_taken, warn_if_most, with_rejected
 from .stages.scene import Scene
 from .tracing.matching import match_stems
 from .tracing.result import Tracing, TracingSettings
@@ -227,6 +227,8 @@ def map_step(cloud: Cloud, given: Results, settings: Settings, progress: Progres
     if others is not None and given.stems is not None:
         for listed in (given.stems, stems):  # where they were put, and where they were found
             others = not_taken(others, traced, listed, settings)
+    elif others is not None:
+        warn_if_most(others, scene, progress)
     if rejected:
         others = with_rejected(others, rejected)
     return Results(

@@ -12,6 +12,7 @@ from ...geometry.nearest import match_nearest
 from ...geometry.plane import as_complex
 from ...model.stems import SNAP_M, Stems, are_beside
 from ...options import BREAST_HEIGHT, MIN_DBH, Settings
+from ...progress import Progress
 from ...tracing.dense_crowns import dense_crowns
 from ...tracing.trace import Trace
 from ...trees.hidden_trees import APART_M
@@ -22,6 +23,7 @@ from .contract import north_to_south
 
 HIDDEN = "a crown grows from the ground here, but its stem is hidden"
 STEMLESS = "no mapped stem seems to carry this crown: its own may be hidden, a few steps from here"
+FEW = 5  # [design] candidates: the shrubs and limbs round a single tree may be so many
 
 
 def candidates(scene: Scene, settings: Settings) -> Stems:
@@ -51,6 +53,16 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
         "rough_height_m": np.append(np.full(len(left_out), np.nan), tops[:, 2] - ground_z_m),
     }
     return Stems(np.zeros(len(xyz), np.int64), xyz, values).select(north_to_south(xyz))
+
+
+def warn_if_most(others: Stems, scene: Scene, progress: Progress) -> None:
+    """Whatever the cause, a map that lacks most of the trees must say so."""
+    if len(others) > max(len(scene.traced.traces), FEW):
+        progress.warn(
+            "More trees may be missing from the map than are in it, so its totals are too low. "
+            "The candidates show where, and why. Their stems are hidden, blurred or doubled: scan "
+            "from more positions, check the registration, or map only the well-seen part."
+        )
 
 
 def _is_in_lone_crown(trace: Trace, scene: Scene) -> bool:

@@ -89,6 +89,14 @@ def test_a_roof_is_no_second_ground(seed):
     return unless(not sheets.wide_sheets(wood.cloud()).second_ground_m)
 
 
+def test_a_map_that_lacks_most_of_its_trees():
+    wood = Wood(14)
+    wood.conifer(2, 2, 25, 16)
+    for x, y in np.mgrid[6:13:3, 2:13:4].reshape(2, -1).T:
+        wood.crown(x, y, 0.5, 5.5, 0.9)
+    assert wood.mapped().warns("More trees may be missing")
+
+
 def test_a_tilted_scan(wood):
     cos, sin = np.cos(np.radians(15)), np.sin(np.radians(15))
     wood.parts = [part @ [[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]] for part in wood.parts]
