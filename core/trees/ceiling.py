@@ -26,6 +26,8 @@ THICK_SHARE, THICK_CM = 0.55, 6.0  # [physics] a stem thicker than both is far f
 TRUNK_CM = 15.0  # [real] and so is one this thick, whatever its DBH
 CUT_SHARE, FEWEST_CUT = 0.3, 3  # [physics] a stand has fewer snags than this as its tallest things
 TOUCH_M = 1.0  # [physics] a pollard's shoots are longer
+FEWEST_IN_PART, ALIKE_SHARE = 5, 0.7  # [physics] storms break stems at many heights
+POSTS_M = 2.5  # [physics] posts and stumps end lower, and every scanner reaches higher
 DOUBTED_SHARE = 0.28  # [real] of the top layer is level: a young, closed canopy has up to 0.23
 LEVEL_SHARE = 0.45  # [physics] the tops would have to differ by under 0.3 m
 PRUNED_M = 8.0  # [physics] as they may in a lower orchard or hedge
@@ -93,6 +95,9 @@ def reach_ceiling(
     is_cut, is_near = np.zeros((2, len(traces)), bool)
     if _run_out(ends[is_thick], over_end_m[is_thick], levels, tallest):
         is_cut = over_top_m < within_m
+    elif (part_m := _end_of_part_m(ends[is_thick & (over_end_m < FADE_M)], levels)) is not None:
+        is_cut = np.abs(levels.by_height.depth_m(tops) - part_m) < FADE_M
+        is_cut &= is_thick | (over_top_m < within_m)
     for level in _too_level(levels):
         depth_m = level.depth_m(tops)
         if not (depth_m < ON_EDGE_M).any():  # a roof, or wires
@@ -143,3 +148,14 @@ def _run_out(thick_ends: Points, room_m: Floats, levels: Levels, tallest: int) -
     if many.sum() >= max(FEWEST_CUT, CUT_SHARE * tallest):
         return bool(np.median(depth_m[many]) < 2 * FADE_M)
     return bool(few.any() and 2 * few.sum() >= tallest)
+
+
+def _end_of_part_m(open_ends: Points, levels: Levels) -> float | None:
+    """How far under the rest a part of the scan ends, if many stems end thick at one height."""
+    depth_m = levels.by_height.depth_m(open_ends)
+    depth_m = depth_m[levels.by_height.edge_m - depth_m > POSTS_M]
+    if len(depth_m) < FEWEST_IN_PART:
+        return None
+    is_alike = np.abs(depth_m - np.median(depth_m)) < TOUCH_M
+    is_part = is_alike.sum() >= max(FEWEST_IN_PART, ALIKE_SHARE * len(depth_m))
+    return float(np.median(depth_m)) if is_part else None

@@ -46,9 +46,8 @@ def unless_blank(mapped):
     return unless(np.isnan(values).all() and is_standing and mapped.warns(ENDS))
 
 
-@needs(ceiling, "_run_out", lambda *_: False)
-def test_a_phone_sees_no_top_and_nothing_is_broken_off(seed):
-    return unless_blank(cut(conifers(seed), lambda x, y: 4.5 + 0.8 * np.sin(x + 2 * y), 1.5))
+def test_a_phone_sees_no_top_and_nothing_is_broken_off():
+    assert unless_blank(cut(conifers(0), lambda x, y: 4.5 + 0.8 * np.sin(x + 2 * y), 1.5)) == 0
 
 
 def test_a_phone_on_a_steep_slope_sees_no_top():
@@ -182,3 +181,29 @@ def test_a_phone_scan_of_stems_that_are_mostly_even_has_no_poles():
     for x in (1, 3):
         wood.limb((x, 3, 0), (x, 3, 9), 22, 16)
     assert set(cut(wood, 4.5, 1).stems.quality) == {"fair"}
+
+
+def stems_beside_a_whole_tree(seed, ends_m):
+    wood, places = Wood(22, seed=seed), 1.3 * np.array(STAND)
+    for (x, y), end_m in zip(places, ends_m, strict=True):
+        wood.stem(x, y, 30, 22, seen=(0, end_m), shape=butt_swell, per_m2=1000)
+    wood.conifer(20, 20, 25, 18)
+    mapped = wood.mapped()
+    assert abs(mapped.at((20, 20))["height_m"] - 18) < 0.5
+    return np.array([mapped.at(xy)["height_m"] for xy in places])
+
+
+@needs(ceiling, "FEWEST_IN_PART", 99)
+def test_a_part_of_the_scan_that_ends_low_gives_no_snags(seed):
+    return unless(np.isnan(stems_beside_a_whole_tree(seed, np.linspace(4, 4.8, 9))).all())
+
+
+@needs(ceiling, "ALIKE_SHARE", 0)
+def test_stems_that_a_storm_broke_keep_their_heights(seed):
+    ends_m = [3, 4, 7.2, 4.5, 7.5, 7.8, 7.3, 7.6, 11]
+    return unless(np.allclose(stems_beside_a_whole_tree(seed, ends_m), ends_m, atol=0.4))
+
+
+@needs(ceiling, "POSTS_M", 0)
+def test_high_stumps_keep_their_heights(seed):
+    return unless(np.allclose(stems_beside_a_whole_tree(seed, [2.3] * 9), 2.3, atol=0.4))
