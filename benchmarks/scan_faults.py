@@ -52,6 +52,9 @@ def cuts(
     range_m = cKDTree(np.column_stack([walk, ground_z_m(clean, walk) + EYE_M])).query(xyz)[0]
     yield "Cropped at 3/4 of the height", xyz[height_m < 0.75 * tall_m]
     yield "The same, fading over 3 m", xyz[height_m < 0.75 * tall_m + 1.5 - 3 * chance]
+    eye = np.append([0, 0], ground_z_m(clean, np.zeros((1, 2))) + EYE_M)
+    from_eye_m = np.linalg.norm(xyz - eye, axis=1)
+    yield "Cropped at that range from the middle", xyz[from_eye_m < 0.75 * tall_m]
     for name, share in (("1/2", 0.5), ("3/4", 0.75)):
         in_range = range_m < share * tall_m * (1.1 - 0.3 * chance)
         yield f"A walk with a range of {name} of the height", xyz[in_range]

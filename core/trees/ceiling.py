@@ -9,16 +9,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry.arrays import Floats, Mask, Points
-from ..geometry.plane import as_complex
-from ..model.grid import Grid
 from ..progress import Progress
 from ..tracing.trace import Trace
-from .blind_cone import BlindCone, blind_cone
 from .crowns import is_machined
 from .level_tops import Level, Levels
-from .overlapping_cones import overlapping_cones
 from .stand import Stand
-from .vegetation import Vegetation
 
 AROUND_M = 4.0  # [physics] a crown's reach: within this, the highest point is the scan's ceiling
 FADE_M = 2.0  # [physics] the depth over which a phone's points thin out
@@ -34,8 +29,6 @@ PRUNED_M = 8.0  # [physics] as they may in a lower orchard or hedge
 ON_EDGE_M = 1.0  # [design] under the level: a top that was cut there is chosen no lower
 FEWEST_LEVEL = 2  # [physics] trees that reach the level: one crown may be flat, or pruned
 SHARP = 0.75  # [real] the flattest crowns have 0.5
-UNDER_CONE_M = 1.0  # [physics] a cone's edge is sharp, but a leader may lack points for so long
-OVER_CONE_M = 0.5  # [design] a top so far above the cones that were found was seen from elsewhere
 ENDS_BELOW = (
     "The scan ends below the treetops, so the trees that reach its upper edge get no height and no "
     "volume. It was cut off in height, or made with a phone or another scanner of short range. DBH "
@@ -54,33 +47,6 @@ class Reached(NamedTuple):
 
     is_cut: Mask
     may_be_cut: Mask
-
-
-def blind_cones(vegetation: Vegetation, terrain: Grid, traces: Sequence[Trace]) -> list[BlindCone]:
-    """Those that cut the vegetation off, of one scan position or of several."""
-    tops = vegetation.top[vegetation.column_tops]
-    return [cone] if (cone := blind_cone(tops, traces)) else overlapping_cones(tops, terrain)
-
-
-def reach_cones(
-    stand: Stand, cones: Sequence[BlindCone], tops: Points, spread_m: Floats, progress: Progress
-) -> Mask:
-    """Which trees may go on above the scanner's view. It warns if any do."""
-    if not cones:
-        return np.zeros(len(tops), bool)
-    axes = [trace.centre_at(top[2:])[0] for trace, top in zip(stand.traces, tops, strict=True)]
-    places = np.array([as_complex(tops), axes])  # the far limbs outlast a leader that is cut
-    seen_z_m = np.max([cone.z_at(places) for cone in cones], axis=0)
-    is_cut = tops[:, 2] + 2 * spread_m > seen_z_m.min(axis=0) - UNDER_CONE_M
-    is_cut &= tops[:, 2] < seen_z_m[0] + OVER_CONE_M
-    if is_cut.any():  # the edge of a roof can pass for a cone
-        limit_deg = 5 * round(np.degrees(cones[0].elevation_rad) / 5)
-        progress.warn(
-            f"The scanner looked no higher than about {limit_deg}° above the horizon, so the trees "
-            "near it are cut off, and get no height and no volume. DBH is not affected. For their "
-            "heights, add a scan with the scanner tilted, or one from further away."
-        )
-    return is_cut
 
 
 def reach_ceiling(
@@ -113,8 +79,8 @@ def reach_ceiling(
 
 
 def _too_level(levels: Levels) -> list[Level]:
-    """A plane of any tilt fits the flank of many a crown, so it must also be sharp."""
-    tried = levels if levels.aslant.sharpness > SHARP else levels[:2]
+    """Some plane or sphere fits the flank of many a crown, so those must also be sharp."""
+    tried = [*levels[:2], *(level for level in levels[2:] if level.sharpness > SHARP)]
     return [level for level in tried if level.share > DOUBTED_SHARE]
 
 

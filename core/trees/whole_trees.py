@@ -22,9 +22,10 @@ from ..progress import Progress
 from ..system.threads import side_by_side
 from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
-from .ceiling import THICK_SHARE, blind_cones, reach_ceiling, reach_cones
+from .ceiling import THICK_SHARE, reach_ceiling
 from .crown_profiles import share_evidence
 from .crowns import Crown, crown_of, is_machined, may_be_pole
+from .field_of_view import blind_cones, reach_cones
 from .haze import are_haze
 from .hidden_trees import hidden_tops, spires
 from .level_tops import levels_of
@@ -169,7 +170,7 @@ def grow_trees(
         end_m = float(hand_height_m[at]) if by_hand[at] else height_m
         is_top_known = bool(by_hand[at] or not is_cut[at])
         crown = crown_of(trace, vegetation.xyz[own], end_m, is_top_known)
-        if is_haze[at] or (is_top_known and is_boulder(trace, end_m)):
+        if is_haze[at] or is_boulder(trace, end_m if is_top_known else np.inf):
             crown = Crown(np.nan, OTHER)
         error_m = float(np.linalg.norm([se_m[at], LEAST_SE_M, _shadow_se_m(trace, height_m)]))
         unseen = (Unseen.BEYOND_EDGE if at_edge[at] else Unseen.ABOVE_SCAN) if is_cut[at] else None

@@ -23,7 +23,7 @@ from .contract import north_to_south
 
 HIDDEN = "a crown grows from the ground here, but its stem is hidden"
 STEMLESS = "no mapped stem seems to carry this crown: its own may be hidden, a few steps from here"
-FEW = 5  # [design] candidates: the shrubs and limbs round a single tree may be so many
+FEW = 5  # [design] crowns with no stem: the shrubs round a single tree may be so many
 
 
 def candidates(scene: Scene, settings: Settings) -> Stems:
@@ -57,7 +57,8 @@ def candidates(scene: Scene, settings: Settings) -> Stems:
 
 def warn_if_most(others: Stems, scene: Scene, progress: Progress) -> None:
     """Whatever the cause, a map that lacks most of the trees must say so."""
-    if len(others) > max(len(scene.traced.traces), FEW):
+    crowns = np.isin(others.fields["reason"], [HIDDEN, STEMLESS]).sum() if len(others) else 0
+    if scene.traced.traces and crowns > max(len(scene.traced.traces), FEW):
         progress.warn(
             "More trees may be missing from the map than are in it, so its totals are too low. "
             "The candidates show where, and why. Their stems are hidden, blurred or doubled: scan "

@@ -207,3 +207,22 @@ def test_stems_that_a_storm_broke_keep_their_heights(seed):
 @needs(ceiling, "POSTS_M", 0)
 def test_high_stumps_keep_their_heights(seed):
     return unless(np.allclose(stems_beside_a_whole_tree(seed, [2.3] * 9), 2.3, atol=0.4))
+
+
+@needs(level_tops, "LOWEST_SINE", 2)
+def test_a_scan_that_was_cropped_by_range_gives_no_heights(seed):
+    wood = broadleaves(seed, 18)
+    wood.keep(lambda x, y, z: np.linalg.norm([x - 6, y - 6, z - 1.5], axis=0) < 11)
+    return unless_blank(wood.mapped())
+
+
+@needs(level_tops, "LOWEST_SINE", -1)
+def test_a_round_plot_of_low_trees_is_not_cropped_by_range(seed):
+    wood = Wood(40, seed=seed, ground=False)
+    wood.add(*wood.rng.uniform([0, 0, 0], [40, 40, 0], (50_000, 3)).T)
+    for x, y in np.mgrid[1:40:2, 1:40:2].reshape(2, -1).T:
+        wood.ball(x, y, wood.rng.exponential(0.6) + 0.8, 1.2, 300)
+    wood.stem(1.5, 20, 12, 8, shape=butt_swell, seen=(0, 3))
+    wood.ball(1.5, 20, 3.5, 1, 1000)
+    wood.keep(lambda x, y, z: np.hypot(x - 20, y - 20) < 19.5)
+    return unless(not wood.mapped().warns("below the treetops"))
