@@ -24,6 +24,7 @@ RESAMPLED_CELL_M = 0.2
 # A terrain this far from the scan's ground has another height datum or unit.
 WRONG_LEVEL_M = 1.0
 ON_GROUND_M = 0.25
+UNMIRRORED_SHARE = 0.2  # of the columns: in the rest, the lowest point may be a reflection in water
 REMEDY = "Choose a DTM of this site, or leave DTM empty to have it modelled from the scan."
 
 
@@ -138,13 +139,14 @@ def _covered(terrain: Grid, xy: Xy) -> Array:
 def _check_level(above_m: Floats, name: str, progress: Progress) -> None:
     """Compare the terrain with the scan's lowest points, which may be only the stems' feet."""
     typical_m, lowest_m = np.quantile(above_m, [0.5, 0.001])
-    if typical_m < -WRONG_LEVEL_M or lowest_m > WRONG_LEVEL_M:
+    on_it = np.mean(np.abs(above_m) < ON_GROUND_M)
+    if (typical_m < -WRONG_LEVEL_M and on_it < UNMIRRORED_SHARE) or lowest_m > WRONG_LEVEL_M:
         gap = f"{-typical_m:.1f} m above" if typical_m < 0 else f"{lowest_m:.1f} m below"
         raise InputError(
             f"The DTM {name} lies {gap} the scan's lowest points: their height datums or units "
             f"differ. {REMEDY}"
         )
-    if typical_m < -ON_GROUND_M or np.mean(np.abs(above_m) < ON_GROUND_M) < 0.1:
+    if typical_m < -ON_GROUND_M or on_it < 0.1:
         progress.warn(
             f"Few of the scan's lowest points lie on the DTM {name}. Unless the scan's ground was "
             "removed, the DTM is too high or too low, and so are breast height and tree heights."

@@ -110,3 +110,13 @@ def test_a_file_that_is_no_raster_is_refused(tmp_path):
     (tmp_path / "notes.tif").write_text("no raster")
     with pytest.raises(InputError, match=r"notes\.tif can't be read"):
         read_terrain(tmp_path / "notes.tif", cloud_in(UTM), Progress())
+
+
+def test_a_right_dtm_is_taken_though_reflections_lie_under_most_of_the_scan(tmp_path):
+    xyz = slope_points()
+    images = xyz[xyz[:, 0] > np.quantile(xyz[:, 0], 0.3)] - [0, 0, 8]
+    cloud = replace(cloud_from_points(np.vstack([xyz, images])), frame=UTM)
+    ground_m = cloud.xyz[cloud.xyz[:, 0] < 1] @ [-0.2, -0.1, 1]
+    grid = plane(raised_m=float(np.median(ground_m)))
+    terrain = read_terrain(saved(tmp_path, grid), cloud, Progress())
+    assert terrain.at(np.array([[5.0, 5.0]])) == pytest.approx(1.5 + np.median(ground_m), abs=0.01)
