@@ -10,7 +10,7 @@ from stemmap.core.model.grid import Grid
 from stemmap.core.stages.detect import auto as detect
 from stemmap.core.stages.detect import saplings
 from stemmap.core.stages.diameter import doubts
-from stemmap.core.tracing import duplicates, flaws, stem_model, tracer
+from stemmap.core.tracing import duplicates, flaws, leaps, stem_model, tracer
 from stemmap.core.tracing.slabs import Axes
 from stemmap.core.tracing.track import Track
 from woods import Wood, butt_swell
@@ -27,6 +27,18 @@ def test_a_stem_does_not_leap_through_the_air_to_a_neighbours_limb(seed):
     wood.limb((6, 4, 7.5), (3, 4, 9), 10)
     wood.limb((3, 4, 9), (3, 4, 14), 8, 6)
     return abs(wood.mapped().at((3, 4))["height_m"] - 6.6) / 0.6
+
+
+@needs(leaps, "TURN_SLOPE", np.inf)
+def test_nor_does_one_that_is_seen_from_one_side_and_followed_into_its_limb(seed):
+    wood = Wood(10, seed=seed)
+    wood.stem(2, 4, 14, 20, seen=(0, 2.5), shape=butt_swell)
+    for start, end in (((2, 4, 2.5), (2.2, 4, 3.5)), ((2.2, 4, 3.5), (3.2, 4, 5.5))):
+        wood.limb(start, end, 12, 11)
+    wood.limb((4.45, 4, 8), (6.45, 4, 12), 10, 8)
+    wood.keep(lambda x, y, z: (y < 4) | (z < 0.05))
+    traces = wood.tracing().traces
+    return unless(min(traces, key=lambda trace: trace.hidden_m).height_m[-1] < 6)
 
 
 def test_a_shadow_on_a_stem_seen_from_one_side_is_no_leap():
