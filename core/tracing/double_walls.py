@@ -11,9 +11,7 @@ import numpy as np
 from .sampled_bark import BarkPoints, visits
 
 LEAST_M = 0.018  # [real] smaller gaps are mended, to under 1 cm of the DBH
-SPREADS = (
-    2  # [statistics] of one scan's points: a smaller gap only thickens the wall, as noise does
-)
+SPREADS = 2  # [statistics] of one scan's points: a smaller gap thickens the wall, as noise does
 FEWEST_PAIRS = 500  # [real] fewer are mostly twigs of other trees, or the edges of a file's runs
 REVISITED_SHARE = 0.1  # [real] of the sectors: the same
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -41,7 +42,7 @@ class BarkPoints(Columns):
         """Unit vectors."""
         return self.offset / np.abs(self.offset)
 
-    @property
+    @cached_property
     def cell(self) -> Integers:
         """A number for each sector of each section."""
         return self.section.astype(np.int64) * SECTORS + sector_of(self.offset)
@@ -83,12 +84,11 @@ def visits(points: BarkPoints) -> Indices:
 
     In a file that is sorted in space, a sector's points come at intervals, but the stem's don't.
     """
-    cell = points.cell
     keys, key = np.unique(
         points.stem.astype(np.int64) * 2 * BLOCKS + points.block, return_inverse=True
     )
     to_stem = np.cumsum(np.diff(keys, prepend=0) > VISIT_BLOCKS)[key]
-    keys, first, key = np.unique(cell * 2 * BLOCKS + points.block, True, True)
+    keys, first, key = np.unique(points.cell * 2 * BLOCKS + points.block, True, True)
     is_new = np.diff(keys, prepend=-BLOCKS) > WHILE_BLOCKS
     return (np.cumsum(is_new | (np.diff(to_stem[first], prepend=-1) != 0)) - 1)[key]
 

@@ -16,11 +16,11 @@ from scipy.spatial import cKDTree
 from ..geometry.arrays import Floats, Indices, Mask, Points
 from ..geometry.runs import least_per_group
 from ..model.grid import Grid
+from ..tracing.lone_crowns import SHRUBS_M
 from ..tracing.scanner import TRIPOD_M
 from .vegetation import Vegetation
 
 BLOCK_M = 1.0  # [design] squares, each with one highest point
-SHRUBS_M = 2.0  # [physics] what is lower is no treetop
 TOLERANCES_M = (2, 1, 0.5, 0.25, 0.12, 0.06, 0.06)  # [design] of each round of a plane's fit
 LEVEL_M, CANOPY_M = 0.5, 2.5  # [design] depths under the upper edge: on it, and in the top layer
 TIP_M = 0.25  # [physics] the width of a conifer's tip, down to the first of those

@@ -178,7 +178,13 @@ def grow_trees(
             unseen, crown = Unseen.OUT_OF_SIGHT, crown._replace(status=TREE)
         trees.append(
             WholeTree(
-                *(tops[at], height_m, error_m, unseen, at_edge[at], crown, hand_height_m[at]),
+                tops[at],
+                height_m,
+                error_m,
+                unseen,
+                at_edge[at],
+                crown,
+                hand_height_m[at],
                 may_be_pole=is_pole[at],
                 may_be_post=may_be_post(trace, end_m),
                 is_sparse=bool(sparse_m[at] ** 2 > error_m**2 / 2),
