@@ -30,7 +30,7 @@ from .stages.detect.candidates import candidates, not_taken, warn_if_most, with_
 from .stages.scene import Scene
 from .tracing.matching import match_stems
 from .tracing.result import Tracing, TracingSettings
-from .tracing.scan_faults import warn_of_faults
+from .tracing.scan_faults import describe_scan
 from .tracing.trace import Trace
 from .tracing.tracer import trace_stems
 from .trees.lone_trees import with_lone_trees
@@ -268,17 +268,7 @@ def _traced(
     if not tracing or tracing.settings != wanted:
         tracing = trace_stems(cloud, terrain, wanted, progress.part(0, 0.7), prepare_trees)
         progress = progress.part(0.7, 1)
-    progress.info(f"Points scatter about the clearest stems by {tracing.noise_m * 1000:.0f} mm.")
-    if tracing.shift_m:
-        progress.info(
-            f"Where the scan's parts overlap, they lie {tracing.shift_m * 1000:.0f} mm off their "
-            "common place. The diameters are corrected for that."
-        )
-    if tracing.scanner_xyz:
-        x, y = cloud.frame.to_map(np.array(tracing.scanner_xyz[:2]))
-        progress.info(f"The scan seems to be made from one position, near ({x:.2f}, {y:.2f}).")
-    if tracing.traces:
-        warn_of_faults(cloud, tracing, progress)
+    describe_scan(cloud, tracing, progress)
     return Scene(cloud, terrain, tracing, vegetation=vegetation), progress
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from .sampled_bark import BarkPoints, visits
 
 LEAST_M = 0.018  # [real] smaller gaps are mended, to under 1 cm of the DBH
+THINNED_SHARE = 0.15  # [simulated] of a thinning's spacing: it keeps only a later pass's fringes
 SPREADS = 2  # [statistics] of one scan's points: a smaller gap thickens the wall, as noise does
 FEWEST_PAIRS = 500  # [real] fewer are mostly twigs of other trees, or the edges of a file's runs
 REVISITED_SHARE = 0.1  # [real] of the sectors: the same
 
 
-def walls_apart_m(points: BarkPoints) -> float:
+def walls_apart_m(points: BarkPoints, spacing_m: float) -> float:
     """The usual gap between two scans' bark, if it is too wide to mend; or else 0."""
     # Points that follow each other in a file lie side by side, and share the bark's bumps.
     points = points.select(np.random.default_rng(0).permutation(len(points.stem)))
@@ -29,4 +30,5 @@ def walls_apart_m(points: BarkPoints) -> float:
         return 0.0
     gaps_m = np.abs(np.diff(points.residual_m[order]))
     gap_m, spread_m = np.median(gaps_m[between]), np.median(gaps_m[beside])
-    return float(gap_m) if gap_m > max(LEAST_M, SPREADS * spread_m) else 0.0
+    least_m = max(LEAST_M + THINNED_SHARE * spacing_m, SPREADS * spread_m)
+    return float(gap_m) if gap_m > least_m else 0.0

@@ -17,7 +17,7 @@ from ..geometry.plane import as_complex, on_level
 from ..model.cloud import Cloud
 from .bark import SECTORS, least_scatter_m, sector_of
 from .double_walls import walls_apart_m
-from .sampled_bark import bark_points
+from .sampled_bark import bark_points, is_sorted
 from .scan_shifts import block_shifts
 from .stem_model import amplitude_scale_m
 from .stem_priors import HARMONIC_SHARES, RADIUS
@@ -32,15 +32,20 @@ _WAVES = [wave(order * _ANGLES) for order in (1, *HARMONICS) for wave in (np.cos
 _DESIGN = np.insert(_WAVES, RADIUS, 1, axis=0).T
 
 
-def without_misregistration(cloud: Cloud, traces: Sequence[Trace]) -> tuple[list[Trace], float]:
+def without_misregistration(
+    cloud: Cloud, traces: Sequence[Trace], spacing_m: float = 0.0
+) -> tuple[list[Trace], float]:
     """The corrected traces, and the RMS shift in metres, which is 0 if none could be shown.
 
     Scans that lie too far apart to be mended leave their `walls_apart_m` in each trace.
+    `spacing_m` is that to which the cloud was thinned.
     """
     if cloud.sample is None or not traces:
         return list(traces), 0.0
     points = bark_points(cloud.sample, traces)
-    if apart_m := walls_apart_m(points):
+    if not len(points.stem) or is_sorted(points):
+        return list(traces), 0.0
+    if apart_m := walls_apart_m(points, spacing_m):
         traces = [replace(trace, walls_apart_m=apart_m) for trace in traces]
     points = points.select(points.on_shell)
     if (shifts := block_shifts(points)) is None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..model.grid import Grid
 from ..options import BREAST_HEIGHT, GROUND_SIDE, Settings
 from .lone_crowns import LoneCrown
@@ -58,3 +60,8 @@ class Tracing:
     def walls_apart_m(self) -> float:
         """By how much its scans disagree on the bark, if that is too much to mend; or else 0."""
         return max((trace.walls_apart_m for trace in self.traces), default=0.0)
+
+    @property
+    def thinned_m(self) -> float:
+        """What the scan's thinning added to the usual stem's radius, and was taken off."""
+        return float(np.median([np.median(trace.thinned_m) for trace in self.traces] or 0))

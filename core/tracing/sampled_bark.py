@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..geometry.arrays import ComplexXy, Floats, Indices, Integers, Mask, Points
 from ..geometry.columns import Columns
-from ..geometry.plane import across_axis, as_complex
+from ..geometry.plane import across_axis, as_complex, as_rows
 from ..model.ordered_sample import BLOCKS, OrderedSample
 from .bark import SECTORS, sector_of
 from .slabs import Axes
@@ -22,6 +22,7 @@ HEIGHTS_M = (0.5, 10.0)  # [physics] above the butt, and below where wind moves 
 SHELL_SCATTERS, SHELL_M = 3, 0.004  # [design] bark is within these of the fit, together
 BAND_M = 0.1  # [design] about the fit, within which another scan's bark is looked for
 VISIT_BLOCKS, WHILE_BLOCKS = 2, 32  # [design] the gap that ends a visit: to a stem, to a sector
+SORTED_SHARE = 0.9  # [design] of the blocks' variance: X and Y explain more in a sorted file
 NEAR_CELL_M = 0.25  # [speed] of the raster that rules out most points
 
 
@@ -91,6 +92,14 @@ def visits(points: BarkPoints) -> Indices:
     keys, first, key = np.unique(points.cell * 2 * BLOCKS + points.block, True, True)
     is_new = np.diff(keys, prepend=-BLOCKS) > WHILE_BLOCKS
     return (np.cumsum(is_new | (np.diff(to_stem[first], prepend=-1) != 0)) - 1)[key]
+
+
+def is_sorted(points: BarkPoints) -> bool:
+    """Whether the files run across the plot. Strips of one stem would then pass for visits."""
+    places = as_rows(points.centre - points.centre.mean())
+    block = points.block - points.block.mean()
+    explained = places @ np.linalg.lstsq(places, block, rcond=None)[0]
+    return bool(explained @ explained >= SORTED_SHARE * (block @ block))
 
 
 def _usable(trace: Trace) -> Mask:

@@ -74,6 +74,27 @@ def tilt_deg(traces: Sequence[Trace]) -> float:
     )
 
 
+def describe_scan(cloud: Cloud, tracing: Tracing, progress: Progress) -> None:
+    """Log what its stems tell of the scan, and warn of its faults."""
+    progress.info(f"Points scatter about the clearest stems by {tracing.noise_m * 1000:.0f} mm.")
+    if tracing.shift_m:
+        progress.info(
+            f"Where the scan's parts overlap, they lie {tracing.shift_m * 1000:.0f} mm off their "
+            "common place. The diameters are corrected for that."
+        )
+    if tracing.thinned_m:
+        progress.info(
+            "The scan was thinned to an even spacing, which widens noisy stems, so about "
+            f"{200 * tracing.thinned_m:.1f} cm is taken off the diameters. The scan as it was "
+            "before gives better ones."
+        )
+    if tracing.scanner_xyz:
+        x, y = cloud.frame.to_map(np.array(tracing.scanner_xyz[:2]))
+        progress.info(f"The scan seems to be made from one position, near ({x:.2f}, {y:.2f}).")
+    if tracing.traces:
+        warn_of_faults(cloud, tracing, progress)
+
+
 def warn_of_faults(cloud: Cloud, tracing: Tracing, progress: Progress) -> None:
     """Name each fault and its remedy."""
     drifted_m, tilted_deg = tracing.drift_m, tracing.tilt_deg

@@ -15,7 +15,7 @@ from scipy import ndimage, sparse
 from scipy.linalg import cho_factor, cho_solve
 
 from ..geometry.arrays import Array, ComplexXy, Floats
-from ..geometry.plane import as_complex, as_rows
+from ..geometry.plane import as_complex
 from ..model.ordered_sample import BLOCKS
 from .sampled_bark import VISIT_BLOCKS, BarkPoints, visits
 
@@ -23,7 +23,6 @@ BUMP_M, BUMP_SHARE = 0.0015, 0.005  # [simulated] by which two views of one sect
 SHIFT_SD_M = 0.045  # [design] loose, as the blocks of one scan share a shift
 FIRST_STEP_M, DRIFT_M = 0.002, 0.0002  # [simulated] between blocks: at first, and within a scan
 ROUNDS, TRIAL_ROUNDS = 6, 3  # [speed] of reweighting
-SORTED_SHARE = 0.9  # [design] of the blocks' variance: X and Y explain more in a sorted file
 LEAST_GAIN = 120  # [real] of χ²: other orders of real scans stay far below
 LEAST_GAIN_SHARE = 0.01  # [design] of all χ²: less is not worth a change
 
@@ -43,7 +42,7 @@ class _Equations(NamedTuple):
 
 def block_shifts(points: BarkPoints) -> ComplexXy | None:
     """Each block's, or None unless those from half the stems also mend the other half."""
-    if not len(points.stem) or _is_sorted(points):
+    if not len(points.stem):
         return None
     incidence = _incidence(points)
     odd, even = (
@@ -59,14 +58,6 @@ def block_shifts(points: BarkPoints) -> ComplexXy | None:
     both = _Equations(odd.normals + even.normals, odd.sums + even.sums, chi_square)
     shifts = as_complex(_solved(both, ROUNDS)[:-1].reshape(-1, 2))
     return shifts - shifts[points.block].mean()
-
-
-def _is_sorted(points: BarkPoints) -> bool:
-    """Whether the files run across the plot. Strips of one stem would then pass for visits."""
-    places = as_rows(points.centre - points.centre.mean())
-    block = points.block - points.block.mean()
-    explained = places @ np.linalg.lstsq(places, block, rcond=None)[0]
-    return bool(explained @ explained >= SORTED_SHARE * (block @ block))
 
 
 def _incidence(points: BarkPoints) -> Floats:

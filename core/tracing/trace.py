@@ -26,6 +26,7 @@ PLAIN_CLARITY, PLAIN_ARC_DEG = 0.6, 135  # [tuned] and what leaves no doubt that
 # Errors of the radius that no fit can see.
 MISREGISTERED_M = (0.0014, 0.002)  # [simulated] seen from one scan position, and from several
 WALLS_SE = 0.3  # [real] of the gap between two scans' bark, where that is too wide to mend
+THINNED_SE = 0.4  # [real] of what is taken off for the scan's thinning
 TAPE_SHARE = 0.008  # [tuned] of the radius: a tape bridges the furrows
 FLUTES_SE = 0.25  # [simulated] of what it adds over flutes
 NOISE_SHARE = 0.15  # [simulated] of the noise: the bias that its correction leaves
@@ -72,6 +73,7 @@ class Trace:
     taper_height: tuple[float, float] = (np.nan, np.nan)
     mended_m: float = 0.0  # the part of its scatter that shifts between scans made, and is undone
     walls_apart_m: float = 0.0  # by how much the scans disagree on the bark, if too much to mend
+    thinned_m: Floats | float = 0.0  # what the scan's thinning added to each radius, and is undone
     ivy_m: float = 0.0  # the depth of the leaves that were taken off its radius at breast height
     has_deep_shell: bool = False  # of leaves, under which no bark was found
     noise_m: float = 0.0  # the whole scan's
@@ -180,7 +182,8 @@ class Trace:
         unseen_m = np.linalg.norm([far_side_m, strip_m, self._lobes_m()], axis=0)
         unseen_m *= self._one_sidedness()
         terms = self.radius_se_m, misregistered_m, bridged_by_tape_m, noise_bias_m, unseen_m
-        return 200 * self.se_factor * np.linalg.norm([*terms, self._blur_m()], axis=0)
+        blur_m = np.hypot(self._blur_m(), THINNED_SE * self.thinned_m)
+        return 200 * self.se_factor * np.linalg.norm([*terms, blur_m], axis=0)
 
     def _blur_m(self) -> Floats:
         """Noise fills the near side of a thin stem, and a small circle there seems seen all round.

@@ -51,6 +51,7 @@ from .stem_model import fit_stems
 from .strips import bole_carried_down, is_too_slender, thicker_guesses, with_most_bark
 from .taped_girth import taped
 from .taper_height import with_taper_height
+from .thinned_bark import thinned_spacing_m, without_thinning
 from .trace import Trace
 from .track import Track
 from .twins import twin_step_m
@@ -84,7 +85,7 @@ def trace_stems(
     in_crowns = _in_crowns(cloud, terrain, known, progress.hidden())
     traces = [t for t in traces if not t.is_glimpsed or stands_apart(t, in_crowns)] + in_crowns
     mended, crowns = side_by_side(
-        partial(without_misregistration, cloud, traces),
+        partial(_mended, cloud, traces),
         partial(lone_crowns, cloud, terrain, traces),
     )
     traces, shift_m = mended
@@ -110,6 +111,13 @@ def trace_near(
     )
     traces = [replace(trace, walls_apart_m=known.walls_apart_m) for trace in traces]
     return with_shadows(cloud, traces, known.scanner_xyz, progress.hidden())
+
+
+def _mended(cloud: Cloud, traces: Sequence[Trace]) -> tuple[list[Trace], float]:
+    """Without what the scan's shifts and its thinning have added, and the RMS of those shifts."""
+    spacing_m = thinned_spacing_m(cloud, traces)
+    traces, shift_m = without_misregistration(cloud, traces, spacing_m)
+    return without_thinning(traces, spacing_m), shift_m
 
 
 def _in_crowns(cloud: Cloud, terrain: Grid, known: Tracing, progress: Progress) -> list[Trace]:

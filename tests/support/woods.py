@@ -114,6 +114,14 @@ class Wood:
             kept.append(near_first[np.unique(beam[near_first], return_index=True)[1]])
         self.parts = [xyz[np.unique(np.concatenate(kept))]]
 
+    def thin(self, spacing, means=False):
+        """Only each voxel's first point, in their order; or its mean, in the voxels' order."""
+        xyz = np.concatenate(self.parts)
+        keys = np.floor(xyz / spacing + 100).astype(np.int64) @ [10**8, 10**4, 1]
+        _, first, voxel, count = np.unique(keys, True, True, True)
+        sums = np.column_stack([np.bincount(voxel, column) for column in xyz.T])
+        self.parts = [sums / count[:, None] if means else xyz[np.sort(first)]]
+
     def bush(self, x, y, height, spread=0.4, count=4000):
         dx, dy = self.rng.normal(0, spread, (2, count))
         self.add(x + dx, y + dy, self.ground(x + dx, y + dy) + self.rng.uniform(0.1, height, count))

@@ -53,7 +53,7 @@ def shuffled(wood):
     return reordered(wood, lambda xyz: wood.rng.random(len(xyz)))
 
 
-@needs(tracer, "without_misregistration", lambda cloud, traces: (traces, 0))
+@needs(tracer, "without_misregistration", lambda cloud, traces, spacing_m: (traces, 0))
 def test_scans_that_are_too_close_together_do_not_thin_the_stems(seed):
     return abs(mean_dbh_cm(scanned(seed, 0.005)) - DBH_CM) / 0.25
 
@@ -73,7 +73,7 @@ def test_a_file_that_is_sorted_in_space_is_left_as_it_is(axis):
     assert reordered(scanned(0, 0.005), lambda xyz: xyz[:, axis]).tracing().shift_m == 0
 
 
-@needs(scan_shifts, "_is_sorted", lambda _: False)
+@needs(misregistration, "is_sorted", lambda _: False)
 def test_the_strips_of_a_file_that_is_sorted_by_voxel_are_no_visits(seed):
     wood = Wood(10, noise=0.008, seed=seed)
     for x in (2, 5, 8):
@@ -120,7 +120,7 @@ def test_a_corrected_stem_is_surer_and_still_within_its_error():
     assert (np.abs([trace.dbh_cm - DBH_CM for trace in mended]) < 1.96 * np.array(se_cm)).all()
 
 
-@needs(misregistration, "walls_apart_m", lambda _: 0.0)
+@needs(misregistration, "walls_apart_m", lambda *_: 0.0)
 def test_scans_that_lie_too_far_apart_to_mend_are_told_and_widen_the_errors(seed):
     mapped = scanned(seed, 0.045).mapped()
     stems = mapped.stems
@@ -147,4 +147,24 @@ def test_the_twigs_of_a_tree_that_comes_later_in_the_file_make_no_second_wall(se
     wood.stem(3, 3, 20, seen=(0, 2.5), per_m2=8000)
     wood.stem(1, 1, 20, seen=(0, 2.5), per_m2=8000)
     wood.bush(3.22, 3, 2.5, 0.06, 1500)
+    return unless(not wood.tracing().walls_apart_m)
+
+
+@needs(misregistration, "is_sorted", lambda _: False)
+def test_the_means_of_voxels_in_their_order_make_no_second_wall(seed):
+    wood = Wood(10, noise=0.005, seed=seed)
+    for stem in STEMS * np.exp(0.05j):
+        wood.stem(stem.real, stem.imag, 24, 30, seen=(0, 10), per_m2=700)
+        wood.bush(stem.real, stem.imag, 10, 0.12, 1500)
+    wood.thin(0.05, means=True)
+    return unless(not wood.tracing().walls_apart_m)
+
+
+@needs(double_walls, "THINNED_SHARE", 0)
+def test_the_fringes_that_thinning_leaves_of_a_later_pass_make_no_second_wall(seed):
+    wood = Wood(10, noise=0.008, seed=seed)
+    for drift in 0.012 * 1j ** np.arange(4):
+        for stem in STEMS + drift:
+            wood.stem(stem.real, stem.imag, DBH_CM, 30, seen=(0, 5), per_m2=4000)
+    wood.thin(0.05)
     return unless(not wood.tracing().walls_apart_m)
