@@ -78,6 +78,17 @@ def second_passes(xyz: Points, rng: np.random.Generator) -> Iterator[tuple[str, 
         yield name, np.vstack([xyz[~is_second], as_rows(moved, z_m + up_m)])
 
 
+def filtered(xyz: Points, clean: pipeline.StemMap) -> Iterator[tuple[str, Points]]:
+    """As other programs leave a scan."""
+    height_m = xyz[:, 2] - ground_z_m(clean, xyz)
+    for cut_m in (0.5, 1):
+        yield f"The lowest {cut_m} m cut off", xyz[height_m > cut_m]
+    yield "The same, normalised", np.column_stack([xyz[:, :2], height_m])[height_m > 1]
+    _, voxel, count = np.unique(xyz // 0.05, axis=0, return_inverse=True, return_counts=True)
+    sums = np.column_stack([np.bincount(voxel.ravel(), column) for column in xyz.T])
+    yield "Thinned to the means of 5 cm voxels", sums / count[:, None]
+
+
 def with_puddle(xyz: Points, clean: pipeline.StemMap, rng: np.random.Generator) -> Points:
     """One of 2 m, which mirrors a fifth of what a scanner beside it would see in it."""
     middle = rng.uniform(-0.2, 0.2, 2) * np.ptp(xyz[:, :2], axis=0)
@@ -122,7 +133,8 @@ def main() -> None:
             xyz[:, 2] += slope * xyz[:, 0]
             clean = mapped(xyz)
             puddle = "A puddle", with_puddle(xyz, clean, rng)
-            for name, points in (*cuts(xyz, clean, rng), *second_passes(xyz, rng), puddle):
+            faults = *cuts(xyz, clean, rng), *second_passes(xyz, rng), *filtered(xyz, clean), puddle
+            for name, points in faults:
                 totals[name] = totals.get(name, 0) + counts(mapped(points), clean)
     print(f"| {' | '.join(HEADS)} |\n| --- |" + " --: |" * (len(HEADS) - 1))
     for name, (runs, warned, trees, found, further, good, wrong) in totals.items():

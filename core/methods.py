@@ -89,6 +89,7 @@ HEIGHT: Stage[MeasureHeights] = Stage(
     (BREAST_HEIGHT, GROUND_SIDE),
 )
 STAGES = (GROUND, DETECTION, DIAMETER, CURVE, HEIGHT)
+THINNEST_SCAN_M = 1.4  # [real] in a thinner slice, few stems are found or none
 WITHOUT_DIAMETER = (detect_directional.METHOD, detect_normals.METHOD, detect_inversion.METHOD)
 
 
@@ -124,11 +125,20 @@ def detect_stems(scene: Scene | Cloud, settings: Settings, progress: Progress) -
             "foliage may be among its stems. Doubt every stem that gets no DBH."
         )
     if not len(stems):
-        progress.warn(
-            f"No stems were found. The scan has {cloud.density_per_m2:,.0f} points per m²; stems "
-            "show in scans made from below the canopy, from about 400 per m²."
-        )
+        progress.warn(f"No stems were found. {_why_no_stems(cloud)}")
     return stems
+
+
+def _why_no_stems(cloud: Cloud) -> str:
+    if (thickness_m := cloud.thickness_m) < THINNEST_SCAN_M:
+        return (
+            f"The scan is a slice, only {thickness_m:.1f} m thick. Give it from the ground up to "
+            "at least 2 m, and up to the treetops for heights."
+        )
+    return (
+        f"The scan has {cloud.density_per_m2:,.0f} points per m²; stems show in scans made from "
+        "below the canopy, from about 400 per m²."
+    )
 
 
 def fit_dbh(

@@ -75,6 +75,14 @@ class Cloud:
         """Scanned points per square metre of the ground that they cover."""
         return self.point_count / (len(self.column_starts) * COLUMN_M**2)
 
+    @property
+    def thickness_m(self) -> float:
+        """From the lowest to the highest point of a column, at most."""
+        starts = self.column_starts
+        return float(
+            np.max(self.xyz[np.append(starts[1:], len(self)) - 1, 2] - self.xyz[starts, 2])
+        )
+
     def depth_inside_m(self, xy: Xy) -> Floats:
         """How far within the scan's convex hull each position lies; negative outside."""
         return depth_in_hull_m(self._hull, xy)

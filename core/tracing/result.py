@@ -44,6 +44,7 @@ class Tracing:
     `drift_m` and `tilt_deg` are faults of the scan, and 0 if it lacks them. So is `shift_m`, by
     which its scans lie apart; the traces are corrected for that. `scanner_xyz` is where a
     single scan was made from, if that was found. `lone_crowns` are trees with no stem in sight.
+    With a `second_ground_m`, or where it `lacks_feet`, heights above the terrain are in doubt.
     """
 
     settings: TracingSettings
@@ -55,6 +56,8 @@ class Tracing:
     shift_m: float = 0.0
     scanner_xyz: tuple[float, ...] | None = None
     lone_crowns: Sequence[LoneCrown] = ()
+    second_ground_m: float = 0.0
+    lacks_feet: bool = False
 
     @property
     def walls_apart_m(self) -> float:

@@ -1,4 +1,4 @@
-"""Faults of the scan as a whole that its stems give away: drift, tilt and too few points."""
+"""Faults of the scan as a whole that its stems give away: drift, tilt, lost feet, few points."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 from ..geometry.plane import lean_of_slope
 from ..model.cloud import Cloud
 from ..model.grid import Grid
+from ..model.ground_cover import warn_of_second_ground
 from ..model.height_band import rows_between
 from ..progress import Progress
 from .result import Tracing
@@ -22,6 +23,8 @@ DRIFTS_M = (0.12, 1.5)  # [physics] a smaller shift only thickens the bark; plan
 MIN_ECHO = 0.07  # [real] doubled scans give 0.15 to 0.55, and clean ones 0.03 at most
 TILT_DEG = 8.0  # [physics] a stand seldom leans further as one
 FEWEST_STEMS = 4  # [design] that can speak for the scan
+BUTT_SECTIONS, BUTT_M = [0, 2, 4], 0.45  # [physics] a metre apart, the first this low in the swell
+LEAST_SWELL = 0.03  # [real] of the diameter: whole stands have 4 to 12 %, and 1 m higher under 2 %
 SPARSE_PER_M2 = 120  # [physics] a stem of 20 cm then gets too few points a section for a circle
 
 
@@ -74,6 +77,21 @@ def tilt_deg(traces: Sequence[Trace]) -> float:
     )
 
 
+def lack_butt_swell(traces: Sequence[Trace]) -> bool:
+    """Whether the usual stem plainly narrows no faster in its first metre than in its second."""
+    swells = [
+        np.diff(np.log(trace.diameter_cm[BUTT_SECTIONS]), 2)[0]
+        for trace in traces
+        if len(trace.axes) > BUTT_SECTIONS[-1]
+        and trace.measured[BUTT_SECTIONS].all()
+        and trace.height_m[0] < BUTT_M
+    ]
+    if len(swells) < FEWEST_STEMS:
+        return False
+    median_se = np.std(swells) * np.sqrt(np.pi / 2 / len(swells))
+    return bool(np.median(swells) + median_se < LEAST_SWELL)
+
+
 def describe_scan(cloud: Cloud, tracing: Tracing, progress: Progress) -> None:
     """Log what its stems tell of the scan, and warn of its faults."""
     progress.info(f"Points scatter about the clearest stems by {tracing.noise_m * 1000:.0f} mm.")
@@ -109,6 +127,14 @@ def warn_of_faults(cloud: Cloud, tracing: Tracing, progress: Progress) -> None:
             f"The scans in this cloud disagree on the bark by about {apart_cm:.0f} "
             "cm, so diameters may be off by as much. They are misregistered, or a handheld scanner "
             "has drifted: register or process them again, or give the single scans to Join scans."
+        )
+    if tracing.second_ground_m:
+        warn_of_second_ground(tracing.second_ground_m, progress)
+    elif tracing.lacks_feet:
+        progress.warn(
+            "The stems' feet seem to be missing: they show no butt swell, and no ground shows "
+            "round them. Breast height may then be a metre too high, and trees as much too short. "
+            "Map the scan with its ground, or give a terrain (DTM)."
         )
     if tilted_deg:
         progress.warn(

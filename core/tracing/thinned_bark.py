@@ -29,8 +29,8 @@ HEIGHTS_M = (0.6, 4.0)  # [design] of the sections that are looked at
 SECTIONS, POINTS, ALL_POINTS = 150, 3000, 10_000  # [speed] at most: of those, in each, and in all
 SHELL_SCATTERS = 2.5  # [statistics] holds nearly all of the bark's points
 NEAR_M = np.array([0.02, 0.03, 0.04, 0.05, 0.07])  # [design] the spacings that are tried
-# [simulated] Neighbours a point, and their share. A scanner's own raster makes fewer go missing.
-MISSING, MISSING_SHARE = 0.075, 0.07
+MISSING = 0.075  # [simulated] neighbours of a point: a scanner's own raster makes fewer go missing
+MISSING_SHARE = 0.07  # [simulated] the same, as a share of those that chance would give it
 SIGMAS = 4  # [statistics] by which the missing pairs must exceed chance
 SPACINGS_M, WIDENINGS = (VOXEL_M, 0.055), (0.0, 0.75)  # [real] of the most that thinning can add
 MOST_SHARE = 0.15  # [design] of the radius: a stem with no hollow is no shell

@@ -13,6 +13,7 @@ from ..geometry.arrays import Xy
 from ..geometry.runs import weighted_median
 from ..model.cloud import Cloud
 from ..model.grid import Grid
+from ..model.ground_cover import GroundCover
 from ..progress import Progress
 from ..system.threads import batches, in_threads, side_by_side
 from .bark import roundness
@@ -41,7 +42,7 @@ from .misregistration import without_misregistration
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
 from .ripples import over_ripples
-from .scan_faults import FEWEST_STEMS, drift_m, tilt_deg
+from .scan_faults import FEWEST_STEMS, drift_m, lack_butt_swell, tilt_deg
 from .scanner import find_scanner
 from .seed_rounds import track_seeds
 from .seeds import Seeds, find_seeds, seeds_around
@@ -76,9 +77,13 @@ def trace_stems(
     if not len(seeds):
         return Tracing(settings, [], USUAL_NOISE_M)
     noise_m = _noise_m(cloud, seeds)
-    (traces, flawed), (drifted_m, _) = side_by_side(
+    (traces, flawed), (drifted_m, cover, _) = side_by_side(
         partial(_traces_from, cloud, terrain, seeds, settings, noise_m, [], progress.part(0.2, 1)),
-        lambda: (drift_m(cloud, terrain, progress), meanwhile()),
+        lambda: (
+            drift_m(cloud, terrain, progress),
+            GroundCover.of(cloud, terrain, progress),
+            meanwhile(),
+        ),
     )
     # A glimpse may be one lobe of a trunk that only its crown will lead to.
     known = Tracing(settings, [trace for trace in traces if not trace.is_glimpsed], noise_m)
@@ -93,7 +98,8 @@ def trace_stems(
     traces = with_shadows(cloud, traces, scanner_xyz, progress.hidden())
     drifted_m = twin_step_m(traces) or (drifted_m if len(traces) >= FEWEST_STEMS else 0.0)
     faults = drifted_m, tilt_deg(traces), shift_m
-    return Tracing(settings, traces, noise_m, flawed, *faults, scanner_xyz, crowns)
+    of_ground = cover.second_ground_m, cover.may_be_cut and lack_butt_swell(traces)
+    return Tracing(settings, traces, noise_m, flawed, *faults, scanner_xyz, crowns, *of_ground)
 
 
 def trace_near(

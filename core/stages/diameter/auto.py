@@ -32,10 +32,10 @@ def fit(
     ground_z_m = scene.terrain.at(np.nan_to_num(stems.xyz))
     ground_z_m[~(cloud.depth_inside_m(stems.xyz) > -SNAP_M)] = np.nan
     cut, fused = _cut_and_fused(cloud, tracing.traces)
-    doubled = tracing.drift_m > 0
+    faults = tracing.drift_m > 0, tracing.second_ground_m > 0 or tracing.lacks_feet
     causes = [IN_ITS_CROWN if at >= 0 else NOT_FOUND for at in scene.tree_of_row(stems)]
     measurements = [
-        _measured(tracing.traces[at], Setting(cut[at], fused[at], doubled))
+        _measured(tracing.traces[at], Setting(cut[at], fused[at], *faults))
         if at >= 0
         else causes[row]
         for row, at in enumerate(progress.each(list(scene.trace_of_row(stems))))

@@ -37,11 +37,12 @@ OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ 
 
 
 class Setting(NamedTuple):
-    """Whether a stem is on the scan's edge, overlaps a neighbour, or is in a doubled scan."""
+    """Whether a stem is on the scan's edge, overlaps a neighbour, or is in a faulty scan."""
 
     cut: bool
     fused: bool
     doubled: bool
+    unsure_ground: bool = False
 
 
 def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list[Doubt]:
@@ -94,6 +95,10 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
             Doubt("too thin for its height, so only a strip may have been seen"),
         ),
         (setting.doubled, Doubt("the scan is doubled, so this may be a copy")),
+        (
+            setting.unsure_ground,
+            Doubt("the level of the ground is unsure, and so is breast height"),
+        ),
         (setting.fused, Doubt("joined to a neighbour at breast height")),
         (se_cm > se_limit_cm.fair, Doubt(uncertain, se_cm > se_limit_cm.poor)),
     )

@@ -11,9 +11,11 @@ from ...geometry.arrays import Floats, Indices, Mask, Points, Xy
 from ...geometry.runs import expand_ranges, least_per_group
 from ...model.cloud import COLUMN_M, Cloud
 from ...model.grid import Grid
+from ...model.ground_cover import LEAST_COVER, GroundCover, warn_of_second_ground
 from ...options import Method, Settings
 from ...progress import Progress
 from .cones import under_cones
+from .normalised import cut_at_m
 from .reflections import under_ground
 from .sheets import wide_sheets
 from .thin_plate import ThinPlate, with_detail
@@ -37,7 +39,6 @@ BELOW_TOLERANCES = 4  # [tuned] a point under the plate may lie this many times 
 MAX_FITS = 12  # [speed] for each size of block
 DETAILS_M = ((0.5, 0.08), (0.35, 0.05), (0.25, 0.04))  # [tuned] each pass's reach and tolerance
 LAYER_M = 0.06  # [physics] half the thickness of the ground's points in a noisy scan
-BARE_SHARE = 0.05  # [tuned] a scan that includes its ground shows it in more of its columns
 
 
 class _Kinds(NamedTuple):
@@ -50,14 +51,9 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
     """The terrain on cells of `CELL_M`."""
     cells = Grid.covering(cloud.extent_m, CELL_M)
     terrain, lows = _onto_lowest(cloud, cells, progress.part(0, 0.9))
-    sheets = wide_sheets(cloud)
-    if gap_m := sheets.second_ground_m:
-        progress.warn(
-            f"The scan holds a second ground, about {gap_m:.1f} m above the first, so breast "
-            "height may be too low and trees too tall by as much. A handheld scanner has drifted, "
-            "or two scans are misregistered in height: process or register it again, or map one "
-            "pass only."
-        )
+    sheets, cover = wide_sheets(cloud), GroundCover.of(cloud, terrain, progress)
+    if gap_m := cover.second_ground_m or sheets.second_ground_m:
+        warn_of_second_ground(gap_m, progress)
     elif (is_image := under_ground(cloud, sheets, terrain)) is not None:
         progress.info(
             f"{cloud.hits[is_image].sum():,} points lie under the ground, as reflections in water "
@@ -66,7 +62,15 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
         cloud = cloud.select(~is_image)
         terrain, lows = _onto_lowest(cloud, cells, progress.hidden())
     on_ground = np.abs(lows[:, 2] - terrain.at(lows)) < LAYER_M
-    if on_ground.mean() < BARE_SHARE:
+    feet = lows[on_ground]
+    cut_m = cut_at_m(feet, _blocks_of(feet, cloud, BLOCKS_M[1]), cloud.frame)
+    if cut_m and cover.may_be_cut:
+        progress.warn(
+            f"The scan ends level at Z = {cut_m:.2f} m and shows no ground, so its Z is taken for "
+            "the height above the ground. If it is not, give a terrain (DTM)."
+        )
+        return cells.with_values(np.full(cells.values.shape, cloud.frame.to_local(np.zeros(3))[2]))
+    if on_ground.mean() < LEAST_COVER:
         progress.warn(
             "The scan shows little or no ground, so the terrain is drawn through the feet of the "
             "stems. If those were cut off too, breast height is too high: give a terrain (DTM)."
