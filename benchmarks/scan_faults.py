@@ -87,6 +87,16 @@ def filtered(xyz: Points, clean: pipeline.StemMap) -> Iterator[tuple[str, Points
     _, voxel, count = np.unique(xyz // 0.05, axis=0, return_inverse=True, return_counts=True)
     sums = np.column_stack([np.bincount(voxel.ravel(), column) for column in xyz.T])
     yield "Thinned to the means of 5 cm voxels", sums / count[:, None]
+    apart_m = cKDTree(xyz).query(xyz, range(2, 8))[0].mean(axis=1)
+    for sigmas in (1, 2):
+        is_kept = apart_m < apart_m.mean() + sigmas * apart_m.std()
+        yield f"An outlier filter: 6 neighbours, {sigmas} σ", xyz[is_kept]
+    traces, local = clean.traces.values(), clean.cloud.frame.to_local(xyz)
+    sections = np.vstack([np.column_stack([own.xyz, own.axes.radius_m]) for own in traces])
+    nearest = sections[cKDTree(sections[:, :3]).query(local)[1]]
+    offset = local - nearest[:, :3]
+    on_stem = (np.hypot(*offset[:, :2].T) < nearest[:, 3] + 0.08) & (np.abs(offset[:, 2]) < 0.3)
+    yield "Only the stems and the ground", xyz[on_stem | (height_m < 0.2)]
 
 
 def with_puddle(xyz: Points, clean: pipeline.StemMap, rng: np.random.Generator) -> Points:

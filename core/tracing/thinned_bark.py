@@ -29,8 +29,8 @@ HEIGHTS_M = (0.6, 4.0)  # [design] of the sections that are looked at
 SECTIONS, POINTS, ALL_POINTS = 150, 3000, 10_000  # [speed] at most: of those, in each, and in all
 SHELL_SCATTERS = 2.5  # [statistics] holds nearly all of the bark's points
 NEAR_M = np.array([0.02, 0.03, 0.04, 0.05, 0.07])  # [design] the spacings that are tried
-MISSING = 0.075  # [simulated] neighbours of a point: a scanner's own raster makes fewer go missing
-MISSING_SHARE = 0.07  # [simulated] the same, as a share of those that chance would give it
+MISSING = 0.075  # [real] neighbours of a point: a thinning that takes fewer has added nothing
+MISSING_SHARES = np.array([0.35, *[0.09] * 4])  # [simulated] a scanner's own raster lacks fewer
 SIGMAS = 4  # [statistics] by which the missing pairs must exceed chance
 SPACINGS_M, WIDENINGS = (VOXEL_M, 0.055), (0.0, 0.75)  # [real] of the most that thinning can add
 MOST_SHARE = 0.15  # [design] of the radius: a stem with no hollow is no shell
@@ -50,7 +50,7 @@ def thinned_spacing_m(cloud: Cloud, traces: Sequence[Trace]) -> float:
     if not (count := len(as_scanned)):
         return 0.0
     pairs, by_chance = (_pairs(xyz) for xyz in (as_scanned, shuffled))
-    least = np.maximum(MISSING_SHARE * by_chance, SIGMAS * np.sqrt(pairs + by_chance))
+    least = np.maximum(MISSING_SHARES * by_chance, SIGMAS * np.sqrt(pairs + by_chance))
     if not (by_chance - pairs > np.maximum(least, MISSING * count / 2)).any():
         return 0.0
     per_m3 = 2 * by_chance / count / (4 / 3 * np.pi * NEAR_M**3)

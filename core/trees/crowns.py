@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ WOBBLE_NOISES = 0.12  # [statistics] or as near as a fit of some 70 points can t
 POLE_SHARE = 0.7  # [physics] of its DBH: a stem that is lost within its own crown is thinner there
 VANISHED = 0.5  # [design] a fifth as many points above its end as below: no wood goes on
 TUBE_SHARE = 0.85  # [physics] of its diameter: no bole narrows so within a metre, above a cylinder
+FEWEST_BARE, BARE_SHARE = 5, 0.8  # [real] of the stems; living stands have a fifth with no crown
+NO_CROWNS = (
+    "Nearly all stems have no crown. Unless the stand is dead, the crowns were taken out of the "
+    "scan, and heights and volumes are far too small. DBH is not affected. Map the whole scan."
+)
 
 
 class Crown(NamedTuple):
@@ -59,6 +65,12 @@ def crown_of(trace: Trace, xyz: Points, top_m: float, is_top_known: bool) -> Cro
     above = counts[::-1].cumsum()[::-1][full]
     base = full[after_gap & (above >= min(CROWN_SHARE * counts.sum(), above[0]))][-1]
     return Crown(float(height_m[beside & (height_m >= base * LEVEL_M)].min()), TREE)
+
+
+def are_crowns_missing(crowns: Sequence[Crown]) -> bool:
+    """Whether a scan may hold only the points that another program took for stems."""
+    is_bare = [np.isnan(crown.base_m) for crown in crowns if crown.status != OTHER]
+    return bool(sum(is_bare) >= max(FEWEST_BARE, BARE_SHARE * len(is_bare)))
 
 
 def _is_broken(trace: Trace, foliage: int) -> bool:

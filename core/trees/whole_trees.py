@@ -24,12 +24,13 @@ from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
 from .ceiling import THICK_SHARE, reach_ceiling
 from .crown_profiles import share_evidence
-from .crowns import Crown, crown_of, is_machined, may_be_pole
+from .crowns import NO_CROWNS, Crown, are_crowns_missing, crown_of, is_machined, may_be_pole
 from .field_of_view import blind_cones, reach_cones
 from .haze import are_haze
 from .hidden_trees import hidden_tops, spires
 from .level_tops import levels_of
 from .network import SHARE_FILE, TOP_FILE, fitted_networks
+from .outlier_filter import FILTERED, filtered_se_m, was_filtered
 from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
 from .shares import Shares, share_out
 from .sparse_tops import shortfall_se_m
@@ -80,6 +81,11 @@ class WholeTree:
     is_sparse: bool = False
     may_be_cut: bool = False
     may_be_post: bool = False
+
+    def without_sure_top(self) -> WholeTree:
+        """As one that may go on above what the scan shows."""
+        se_m = max(self.height_se_m, CEILING_SE * self.height_m)
+        return replace(self, height_se_m=se_m, may_be_cut=True)
 
     def as_booked(self) -> WholeTree:
         """With its hand height in place of the scan's, if it has one."""
@@ -138,9 +144,10 @@ def grow_trees(
             possible_tops(stand),
             blind_cones(vegetation, terrain, traces),
             levels_of(vegetation, terrain),
+            was_filtered(cloud, terrain, vegetation),
         ),
     )
-    possible, cones, levels = found
+    possible, cones, levels, is_filtered = found
     progress.update(0.85)
     shared = share_evidence(vegetation, shares, possible.candidates)
     chances = top_chances(possible, shared, WEIGHTS, *fitted_networks(TOP_FILE))
@@ -162,6 +169,9 @@ def grow_trees(
     is_cut |= is_above
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
     sparse_m = shortfall_se_m(vegetation, tops)
+    if is_filtered and not is_cut.all():
+        progress.warn(FILTERED)
+        sparse_m = np.maximum(sparse_m, filtered_se_m(vegetation, tops))
     outside_m = np.maximum(EDGE_SE * at_edge, CEILING_SE * may_be_cut) * choice.height_m
     se_m = np.linalg.norm([choice.spread_m, outside_m, sparse_m], axis=0)
     trees, is_haze, is_pole = [], are_haze(traces), _may_be_poles(stand, is_above)
@@ -191,6 +201,9 @@ def grow_trees(
                 may_be_cut=may_be_cut[at],
             )
         )
+    if not is_cut.all() and are_crowns_missing([tree.crown for tree in trees]):
+        progress.warn(NO_CROWNS)
+        trees = [tree.without_sure_top() for tree in trees]
     progress.update(1)
     others = hidden_tops(vegetation, np.flatnonzero(owner == UNDERSTORY), dsm)
     return WholeTrees(trees, vegetation.xyz, owner, in_crown, dsm, chm, others)

@@ -162,9 +162,9 @@ def test_the_means_of_voxels_in_their_order_make_no_second_wall(seed):
 
 @needs(double_walls, "THINNED_SHARE", 0)
 def test_the_fringes_that_thinning_leaves_of_a_later_pass_make_no_second_wall(seed):
-    wood = Wood(10, noise=0.008, seed=seed)
-    for drift in 0.012 * 1j ** np.arange(4):
+    wood = Wood(10, noise=0.01, seed=seed)
+    for drift in 0.0125 * 1j ** np.arange(4):
         for stem in STEMS + drift:
-            wood.stem(stem.real, stem.imag, DBH_CM, 30, seen=(0, 5), per_m2=4000)
+            wood.stem(stem.real, stem.imag, DBH_CM, 30, seen=(0, 5), per_m2=3000)
     wood.thin(0.05)
     return unless(not wood.tracing().walls_apart_m)

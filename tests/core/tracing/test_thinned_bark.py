@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
 from heuristics import needs, unless
 from stemmap.core import pipeline
@@ -50,8 +51,21 @@ def test_a_scan_that_is_only_sparse_or_dense_is_left_as_it_is(per_m2):
 
 @needs(thinned_bark, "MISSING", 0)
 def test_a_thinning_that_took_next_to_nothing_from_the_bark_is_not_undone(seed):
-    wood = handheld(seed, 400)
-    wood.thin(0.03, means=True)
+    wood = handheld(seed, 150)
+    xyz = np.vstack(wood.parts)
+    wood.parts = [np.delete(xyz, cKDTree(xyz).query_pairs(0.02, output_type="ndarray")[:, 1], 0)]
+    return unless(wood.tracing().thinned_m == 0)
+
+
+@needs(thinned_bark, "MISSING_SHARES", 0)
+def test_the_raster_of_a_scanners_beams_is_no_thinning(seed):
+    wood = Wood(8, noise=0, seed=seed)
+    across_m, z_m = np.mgrid[-0.14:0.141:0.02, 0:4.5:0.02].reshape(2, -1)
+    for stem in np.mgrid[1.5:7:2.5, 1.5:7:2.5].reshape(2, -1).T @ [1, 1j]:
+        for heading in np.exp(2j * np.pi * wood.rng.random() + 2.5j * np.arange(3)):
+            depth_m = np.sqrt(0.15**2 - across_m**2) + wood.rng.normal(0, 0.02, len(z_m))
+            xy = stem + heading * (depth_m + 1j * across_m)
+            wood.add(xy.real, xy.imag, z_m + 0.02 * wood.rng.random())
     return unless(wood.tracing().thinned_m == 0)
 
 
