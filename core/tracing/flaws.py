@@ -15,9 +15,9 @@ from ..model.grid import Grid
 from .flat_walls import is_wall
 from .slabs import are_empty
 from .taped_girth import HIGHEST_M, REACH
-from .trace import ALL_ROUND_DEG, MEASURED_CLARITY, ONE_SCAN_DEG, Trace
+from .trace import ALL_ROUND_DEG, MEASURED_CLARITY, ONE_SCAN_DEG, PLAIN_CLARITY, Trace
 from .track import STEP_M
-from .views import usual_arc_deg
+from .views import is_single_scan, usual_arc_deg
 
 IN_THE_AIR = "it hangs over empty air, and is probably a limb"
 HOLLOW = "it is a hollow between the buttresses of a thicker stem"
@@ -27,6 +27,7 @@ WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
 BARK_M = 0.03  # [physics] and how far the points of one that is in view lie off it
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
+SHADED_SECTIONS = 4  # [physics] no shadow is so deep from several positions, and spares the ground
 LIMB_SLOPE = 0.2  # [physics] few stems lean more
 LEAP_SLOPE = 0.15  # [simulated] across a gap: stems whose points were filtered out lean less
 LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
@@ -57,8 +58,9 @@ def flaws(cloud: Cloud, terrain: Grid, traces: Sequence[Trace], noise_m: float) 
             others = (traces[i] for i in near[at] if i != at and not found[i])
             if not found[at] and any(holds(traces[at], other) for other in others):
                 found[at] = reason
+    is_single = is_single_scan(traces)
     return [
-        why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace, arc_deg) else None)
+        why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace, arc_deg, is_single) else None)
         for trace, why, arc_deg in zip(traces, found, usual_arc_deg(traces), strict=True)
     ]
 
@@ -137,9 +139,12 @@ def _branches_off(trace: Trace, other: Trace) -> bool:
 def _shares_its_foot(trace: Trace, other: Trace) -> bool:
     """Whether it follows a trunk from the ground, and crosses to a limb on little bark."""
     at = trace.breast
-    is_faint = trace.clarity[at] < FAINT_SHARE * other.clarity[at]
-    is_shared = (_unlikeness(trace, other, slice(at)) < SAME_SHARE).any()
-    return bool(other.is_plain_at_breast and is_faint and is_shared)
+    is_faint = other.is_plain_at_breast and trace.clarity[at] < FAINT_SHARE * other.clarity[at]
+    # Circles that still overlap have not parted, so the fork is higher.
+    both_m = trace.axes.radius_m[at] + other.axes.radius_m[at]
+    if abs(trace.axes.xy[at] - other.axes.xy[at]) < both_m:
+        is_faint |= trace.clarity[at] < min(other.clarity[at], PLAIN_CLARITY)
+    return bool(is_faint and (_unlikeness(trace, other, slice(at)) < SAME_SHARE).any())
 
 
 def _lends_its_foot(trace: Trace, other: Trace) -> bool:
@@ -178,7 +183,9 @@ def _foot_bark(trace: Trace) -> float:
     return float(np.mean(np.maximum(trace.clarity[foot], 0) * np.minimum(trace.arc_deg[foot], 270)))
 
 
-def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) -> bool:
+def _hangs_in_air(
+    cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float, is_single: bool
+) -> bool:
     """Whether the scan shows nothing where it should stand, though it saw that place."""
     low = (trace.height_m > STEP_M) & (trace.height_m < LOW_M) & ~trace.seen
     if not low.any():
@@ -197,7 +204,8 @@ def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) ->
     if empty < AIR_SECTIONS or trace.seen[trace.breast + 1]:
         return False
     # One scanner may look under what hides a stem's foot.
-    if abs(trace.axes.slope[0]) < LIMB_SLOPE and view_deg < ONE_SCAN_DEG:
+    may_be_shaded = view_deg < ONE_SCAN_DEG and (is_single or empty < SHADED_SECTIONS)
+    if abs(trace.axes.slope[0]) < LIMB_SLOPE and may_be_shaded:
         return False
     foot = trace.centre_at(np.array([trace.ground_z_m]))
     middle, half = as_rows(foot, np.array([trace.ground_z_m])), np.array([1, 1, 2]) * GROUND_REACH_M

@@ -99,10 +99,10 @@ def test_nor_do_leaves_at_the_foot_of_the_trunk_make_it_one(seed):
     return unless(through_its_trunk(seed, 0.27) == [None, flaws.PART])
 
 
-def off_a_shared_foot(clarity):
+def off_a_shared_foot(clarity, slope=0.7):
     """What is wrong with a fit that leaves a trunk at 0.8 m, and is so clear at breast height."""
     cloud, trunk = fitted_trunk()
-    aside_m = 0.7 * np.clip(trunk.height_m - 0.8, 0, 2)
+    aside_m = slope * np.clip(trunk.height_m - 0.8, 0, 2)
     clarities = np.where(np.arange(len(aside_m)) == trunk.breast, clarity, trunk.clarity)
     other = replace(trunk, axes=replace(trunk.axes, xy=trunk.axes.xy + aside_m), clarity=clarities)
     return flaws.flaws(cloud, LEVEL, [trunk, other], 0.002)
@@ -111,6 +111,12 @@ def off_a_shared_foot(clarity):
 @needs(flaws, "FAINT_SHARE", 0)
 def test_a_fit_that_crosses_from_a_trunks_foot_to_a_limb_is_no_tree(_):
     return unless(off_a_shared_foot(0.3) == [None, flaws.PART])
+
+
+@needs(flaws, "PLAIN_CLARITY", 0)
+def test_nor_is_a_clearer_one_that_has_not_left_the_trunk_by_breast_height(_):
+    slope = 0.9 * fitted_trunk()[1].dbh_cm / 100 / 0.5
+    return unless(off_a_shared_foot(0.55, slope) == [None, flaws.PART])
 
 
 def test_a_stem_that_forks_below_breast_height_is_two_trees():
