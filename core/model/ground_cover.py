@@ -23,6 +23,9 @@ RISE_LEVELS = 2  # [real] within which a ground's underside ends, in a handheld 
 LOWEST_SECOND = 9  # [real] of the levels: below 40 cm, herbs may begin as sharply
 SECOND_SHARE, SECOND_RISE = 0.25, 1.8  # [real] of the first ground's cover, and of that under it
 LEAST_COVER = 0.05  # [real] a scan that includes its ground shows it in more of its columns
+GIVE_TERRAIN = (
+    "map the scan with its ground, or give a terrain (DTM) to Detect stems and the steps after it."
+)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ RESAMPLED_CELL_M = 0.2
 # A terrain this far from the scan's ground has another height datum or unit.
 WRONG_LEVEL_M = 1.0
 ON_GROUND_M = 0.25
+# A scan's lowest part may be cut off so high. Few columns then end at the cut, in stems and shrubs.
+HIGHEST_CUT_M, CUT_SHARE = 2.2, 0.3
 UNMIRRORED_SHARE = 0.2  # of the columns: in the rest, the lowest point may be a reflection in water
 REMEDY = "Choose a DTM of this site, or leave DTM empty to have it modelled from the scan."
 
@@ -140,7 +142,9 @@ def _check_level(above_m: Floats, name: str, progress: Progress) -> None:
     """Compare the terrain with the scan's lowest points, which may be only the stems' feet."""
     typical_m, lowest_m = np.quantile(above_m, [0.5, 0.001])
     on_it = np.mean(np.abs(above_m) < ON_GROUND_M)
-    if (typical_m < -WRONG_LEVEL_M and on_it < UNMIRRORED_SHARE) or lowest_m > WRONG_LEVEL_M:
+    has_floor = np.mean(above_m < lowest_m + 2 * ON_GROUND_M) > CUT_SHARE
+    is_too_low = lowest_m > (WRONG_LEVEL_M if has_floor else HIGHEST_CUT_M)
+    if (typical_m < -WRONG_LEVEL_M and on_it < UNMIRRORED_SHARE) or is_too_low:
         gap = f"{-typical_m:.1f} m above" if typical_m < 0 else f"{lowest_m:.1f} m below"
         raise InputError(
             f"The DTM {name} lies {gap} the scan's lowest points: their height datums or units "

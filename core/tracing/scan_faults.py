@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from ..geometry.plane import lean_of_slope
 from ..model.cloud import Cloud
 from ..model.grid import Grid
-from ..model.ground_cover import warn_of_second_ground
+from ..model.ground_cover import GIVE_TERRAIN, warn_of_second_ground
 from ..model.height_band import rows_between
 from ..progress import Progress
 from .result import Tracing
@@ -133,8 +133,8 @@ def warn_of_faults(cloud: Cloud, tracing: Tracing, progress: Progress) -> None:
     elif tracing.lacks_feet:
         progress.warn(
             "The stems' feet seem to be missing: they show no butt swell, and no ground shows "
-            "round them. Breast height may then be a metre too high, and trees as much too short. "
-            "Map the scan with its ground, or give a terrain (DTM)."
+            "round them. Breast height may then be a metre too high, and trees as much too short: "
+            + GIVE_TERRAIN
         )
     if tilted_deg:
         progress.warn(

@@ -11,7 +11,7 @@ from ...geometry.arrays import Floats, Indices, Mask, Points, Xy
 from ...geometry.runs import expand_ranges, least_per_group
 from ...model.cloud import COLUMN_M, Cloud
 from ...model.grid import Grid
-from ...model.ground_cover import LEAST_COVER, GroundCover, warn_of_second_ground
+from ...model.ground_cover import GIVE_TERRAIN, LEAST_COVER, GroundCover, warn_of_second_ground
 from ...options import Method, Settings
 from ...progress import Progress
 from .cones import under_cones
@@ -67,13 +67,13 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
     if cut_m and cover.may_be_cut:
         progress.warn(
             f"The scan ends level at Z = {cut_m:.2f} m and shows no ground, so its Z is taken for "
-            "the height above the ground. If it is not, give a terrain (DTM)."
+            f"the height above the ground. If it is not, {GIVE_TERRAIN}"
         )
         return cells.with_values(np.full(cells.values.shape, cloud.frame.to_local(np.zeros(3))[2]))
     if on_ground.mean() < LEAST_COVER:
         progress.warn(
             "The scan shows little or no ground, so the terrain is drawn through the feet of the "
-            "stems. If those were cut off too, breast height is too high: give a terrain (DTM)."
+            f"stems. If those were cut off too, breast height is too high: {GIVE_TERRAIN}"
         )
         return terrain
     return _centred_in_layer(terrain, cloud, np.flatnonzero(on_ground))

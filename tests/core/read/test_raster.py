@@ -89,6 +89,7 @@ def test_scaled_integers_are_elevations(tmp_path):
         (plane(corner_m=(15.0, 0.0)), "does not overlap"),
         (plane(raised_m=18.0), "lies 18.0 m above"),
         (plane(raised_m=-18.0), "lies 18.0 m below"),
+        (plane(raised_m=-1.5), "lies 1.5 m below"),
     ],
 )
 def test_a_dtm_of_another_place_or_datum_is_refused(tmp_path, grid, cause):

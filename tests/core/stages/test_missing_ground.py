@@ -1,12 +1,22 @@
 """Scans whose ground was cut away, or is there twice."""
 
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pytest
 
 from heuristics import needs, unless
+from stemmap.core.errors import InputError
 from stemmap.core.model import ground_cover
+from stemmap.core.model.grid import Grid
+from stemmap.core.model.layers import elevation_raster
+from stemmap.core.progress import Progress
+from stemmap.core.read import raster
 from stemmap.core.stages.ground import auto, normalised
 from stemmap.core.tracing import scan_faults
+from stemmap.core.write.geotiff import write_geotiff
 from woods import Wood, butt_swell
 
 PLACES = [(1.5, 1.5), (1.2, 6.3), (4.2, 3.8), (6.5, 1.1), (6.8, 6.6)]
@@ -73,6 +83,21 @@ def test_stems_that_keep_their_swell_without_the_ground_stay_good(seed):
 
 def test_stems_with_no_swell_on_plain_ground_have_their_feet():
     assert not stand(0, slope_deg=5, shape=None).mapped().warns(NO_FEET)
+
+
+@needs(raster, "HIGHEST_CUT_M", raster.WRONG_LEVEL_M)
+def test_a_dtm_is_taken_under_a_scan_that_was_cut_high(seed):
+    wood = stand(seed, 1.5)
+    for x, y in PLACES:
+        wood.crown(x, y, 5, HEIGHT_M, 2.2)
+    cloud = wood.cloud()
+    level = Grid(np.full((50, 50), cloud.frame.to_local(np.zeros(3))[2]), 0.2)
+    with TemporaryDirectory() as folder, suppress(InputError):
+        path = Path(folder) / "dtm.tif"
+        write_geotiff(path, elevation_raster(level, cloud.frame), "")
+        terrain = raster.read_terrain(path, cloud, Progress())
+        return np.abs(cloud.frame.elevation(terrain.at(cloud.xyz))).max() / 0.01
+    return unless(False)
 
 
 @pytest.mark.parametrize("slope_deg", [0, 20])
