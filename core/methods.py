@@ -132,8 +132,8 @@ def detect_stems(scene: Scene | Cloud, settings: Settings, progress: Progress) -
 def _why_no_stems(cloud: Cloud) -> str:
     if (thickness_m := cloud.thickness_m) < THINNEST_SCAN_M:
         return (
-            f"The scan is a slice, only {thickness_m:.1f} m thick. Give it from the ground up to "
-            "at least 2 m, and up to the treetops for heights."
+            f"The scan is only {thickness_m:.1f} m thick. If it is a slice, give it from the "
+            "ground up to at least 2 m, and up to the treetops for heights."
         )
     return (
         f"The scan has {cloud.density_per_m2:,.0f} points per m²; stems show in scans made from "

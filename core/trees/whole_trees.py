@@ -201,7 +201,7 @@ def grow_trees(
                 may_be_cut=may_be_cut[at],
             )
         )
-    if not is_cut.all() and are_crowns_missing([tree.crown for tree in trees]):
+    if are_crowns_missing([tree.crown for tree in trees if not tree.unseen]):
         progress.warn(NO_CROWNS)
         trees = [tree.without_sure_top() for tree in trees]
     progress.update(1)

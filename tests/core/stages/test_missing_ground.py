@@ -104,7 +104,7 @@ def test_a_dtm_is_taken_under_a_scan_that_was_cut_high(seed):
 def test_a_slice_is_named_as_the_reason_that_no_stem_was_found(slope_deg):
     wood = stand(0, 1.2, slope_deg)
     wood.keep(lambda x, y, z: z - wood.ground(x, y) < 1.4)
-    assert wood.mapped().warns("The scan is a slice")
+    assert wood.mapped().warns("If it is a slice")
 
 
 @needs(ground_cover, "SECOND_SHARE", np.inf)
