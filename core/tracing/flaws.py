@@ -17,7 +17,7 @@ from .slabs import are_empty
 from .taped_girth import HIGHEST_M, REACH
 from .trace import ALL_ROUND_DEG, MEASURED_CLARITY, ONE_SCAN_DEG, PLAIN_CLARITY, Trace
 from .track import STEP_M
-from .views import is_single_scan, usual_arc_deg
+from .views import usual_arc_deg
 
 IN_THE_AIR = "it hangs over empty air, and is probably a limb"
 HOLLOW = "it is a hollow between the buttresses of a thicker stem"
@@ -27,7 +27,6 @@ WALL = "it is flat, and probably a wall or its corner"
 AIR_M = 0.08  # [physics] beyond the bark: how far a hidden stem may be off its course
 BARK_M = 0.03  # [physics] and how far the points of one that is in view lie off it
 AIR_SECTIONS = 2  # [tuned] of those below 3 m that are empty, where the scanner saw the ground
-SHADED_SECTIONS = 4  # [physics] no shadow is so deep from several positions, and spares the ground
 LIMB_SLOPE = 0.2  # [physics] few stems lean more
 LEAP_SLOPE = 0.15  # [simulated] across a gap: stems whose points were filtered out lean less
 LOW_M = 3.0  # [physics] up to here, a scanner that sees the ground sees the stem too
@@ -58,9 +57,8 @@ def flaws(cloud: Cloud, terrain: Grid, traces: Sequence[Trace], noise_m: float) 
             others = (traces[i] for i in near[at] if i != at and not found[i])
             if not found[at] and any(holds(traces[at], other) for other in others):
                 found[at] = reason
-    is_single = is_single_scan(traces)
     return [
-        why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace, arc_deg, is_single) else None)
+        why or (IN_THE_AIR if _hangs_in_air(cloud, terrain, trace, arc_deg) else None)
         for trace, why, arc_deg in zip(traces, found, usual_arc_deg(traces), strict=True)
     ]
 
@@ -183,9 +181,7 @@ def _foot_bark(trace: Trace) -> float:
     return float(np.mean(np.maximum(trace.clarity[foot], 0) * np.minimum(trace.arc_deg[foot], 270)))
 
 
-def _hangs_in_air(
-    cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float, is_single: bool
-) -> bool:
+def _hangs_in_air(cloud: Cloud, terrain: Grid, trace: Trace, view_deg: float) -> bool:
     """Whether the scan shows nothing where it should stand, though it saw that place."""
     low = (trace.height_m > STEP_M) & (trace.height_m < LOW_M) & ~trace.seen
     if not low.any():
@@ -204,8 +200,7 @@ def _hangs_in_air(
     if empty < AIR_SECTIONS or trace.seen[trace.breast + 1]:
         return False
     # One scanner may look under what hides a stem's foot.
-    may_be_shaded = view_deg < ONE_SCAN_DEG and (is_single or empty < SHADED_SECTIONS)
-    if abs(trace.axes.slope[0]) < LIMB_SLOPE and may_be_shaded:
+    if abs(trace.axes.slope[0]) < LIMB_SLOPE and view_deg < ONE_SCAN_DEG:
         return False
     foot = trace.centre_at(np.array([trace.ground_z_m]))
     middle, half = as_rows(foot, np.array([trace.ground_z_m])), np.array([1, 1, 2]) * GROUND_REACH_M

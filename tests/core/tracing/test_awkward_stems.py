@@ -87,18 +87,6 @@ def test_a_limb_is_not_carried_down_through_empty_air(seed):
     return unless(len(mapped) == 1 and "empty air" in mapped.reasons_near((4, 4)))
 
 
-@needs(flaws, "SHADED_SECTIONS", 99)
-def test_nor_among_half_seen_stems_in_a_scan_from_several_sides(seed):
-    wood = Wood(14, seed=seed)
-    for x, y in [(1, 1.5), (1.2, 5), (4.6, 1), (5.5, 5.4)]:
-        wood.stem(x, y, 25, 20, seen=(0, 6), arc_deg=170, per_m2=1000)
-    for x, y in [(12, 2), (12.4, 7), (11, 12), (5, 12.5)]:
-        wood.stem(x, y, 25, 20, seen=(0, 6), per_m2=1000)
-    wood.stem(3, 3, 14, 14, seen=(3.1, 10), arc_deg=170)
-    mapped = wood.mapped()
-    return unless(len(mapped) == 8 and "empty air" in mapped.reasons_near((3, 3)))
-
-
 @needs(flaws, "BARK_M", flaws.AIR_M)
 def test_nor_through_the_air_beside_another_stem(seed):
     wood = Wood(8, seed=seed)
