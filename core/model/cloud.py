@@ -71,6 +71,11 @@ class Cloud:
         return np.append(0, run_ends(self.keys, LEVEL_BITS) + 1)[:-1]
 
     @property
+    def column_tops(self) -> Indices:
+        """Row of the highest voxel of each occupied column."""
+        return np.append(self.column_starts[1:], len(self)) - 1
+
+    @property
     def density_per_m2(self) -> float:
         """Scanned points per square metre of the ground that they cover."""
         return self.point_count / (len(self.column_starts) * COLUMN_M**2)
@@ -78,10 +83,7 @@ class Cloud:
     @property
     def thickness_m(self) -> float:
         """From the lowest to the highest point of a column, at most."""
-        starts = self.column_starts
-        return float(
-            np.max(self.xyz[np.append(starts[1:], len(self)) - 1, 2] - self.xyz[starts, 2])
-        )
+        return float(np.max(self.xyz[self.column_tops, 2] - self.xyz[self.column_starts, 2]))
 
     def depth_inside_m(self, xy: Xy) -> Floats:
         """How far within the scan's convex hull each position lies; negative outside."""

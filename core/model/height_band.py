@@ -52,5 +52,5 @@ def _rows_near(cloud: Cloud, terrain: Grid, low_m: float, high_m: float) -> Indi
 
 def reach_m(cloud: Cloud, terrain: Grid) -> float:
     """How far above the ground the scan goes."""
-    highest = cloud.xyz[np.append(cloud.column_starts[1:], len(cloud)) - 1]
+    highest = cloud.xyz[cloud.column_tops]
     return float(np.quantile(highest[:, 2] - terrain.at(highest), REACH_SHARE))

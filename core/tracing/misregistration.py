@@ -33,7 +33,7 @@ _DESIGN = np.insert(_WAVES, RADIUS, 1, axis=0).T
 
 
 def without_misregistration(
-    cloud: Cloud, traces: Sequence[Trace], spacing_m: float = 0.0
+    cloud: Cloud, traces: Sequence[Trace], spacing_m: float
 ) -> tuple[list[Trace], float]:
     """The corrected traces, and the RMS shift in metres, which is 0 if none could be shown.
 

@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     cut: bool
     fused: bool
     doubled: bool
-    unsure_ground: bool = False
+    unsure_ground: bool
 
 
 def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list[Doubt]:
