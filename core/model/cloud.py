@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.arrays import Array, Floats, Indices, Integers, Points, Xy
-from ..geometry.hulls import depth_in_hull_m, hull_corners, hull_edges
 from ..geometry.runs import expand_ranges, repeated, run_ends
+from .footprint import Footprint
 from .frame import Frame
 from .ordered_sample import OrderedSample
 
@@ -85,22 +85,19 @@ class Cloud:
         """From the lowest to the highest point of a column, at most."""
         return float(np.max(self.xyz[self.column_tops, 2] - self.xyz[self.column_starts, 2]))
 
+    @cached_property
+    def footprint(self) -> Footprint:
+        """The ground that the scan covers."""
+        cells = np.divmod(self.keys[self.column_starts] >> LEVEL_BITS, 1 << COLUMN_BITS)
+        return Footprint(self.xyz, self.column_starts, np.column_stack(cells), COLUMN_M)
+
     def depth_inside_m(self, xy: Xy) -> Floats:
-        """How far within the scan's convex hull each position lies; negative outside."""
-        return depth_in_hull_m(self._hull, xy)
+        """How far within the scan's edge each position lies; negative outside."""
+        return self.footprint.depth_m(xy)
 
     def edge(self) -> Xy:
         """The corners of the scan's convex hull, to about a column."""
-        return hull_corners(self.xyz[self.column_starts, :2].astype(float))
-
-    @cached_property
-    def _hull(self) -> Floats:
-        starts = self.column_starts
-        columns = self.xyz[starts, :2].astype(float)
-        rim = depth_in_hull_m(hull_edges(columns), columns) < COLUMN_M
-        rows = expand_ranges(starts[rim], np.diff(starts, append=len(self))[rim])
-        sample = self.xyz[rows[:: len(rows) // 100_000 + 1], :2]
-        return hull_edges(np.concatenate([columns[rim], sample]))
+        return self.footprint.hull()
 
     def runs_in_boxes(self, low: Points, high: Points) -> tuple[Indices, Indices, Integers]:
         """Box number, first row and length of the runs of rows that cover each box."""

@@ -32,6 +32,7 @@ SHOWN = (
 MIN_STEMS = 10  # fewer are some trees, and no stand
 # The outer half of a scan is poorly seen if it holds under this share of the stems, beyond chance.
 MIN_OUTER_SHARE, CHANCE = 0.35, 0.01
+MAX_VOID_SHARE = 0.1  # of the scan's outline: the figures would be as much too low
 MAX_LISTED = 1000
 GIVE_PLOTS = "Give Map stems a plot that the scan covers well (PLOTS); Make plots makes one."
 
@@ -47,7 +48,7 @@ def figures_per_area(stem_map: StemMap, units: Units) -> Markup | None:
     words = "Of the living trees, with the volume of their stems over bark."
     if not stem_map.plots:
         edge = stem_map.cloud.edge()
-        if fault := _why_no_plot(edge, xy):
+        if fault := _why_no_plot(edge, stem_map.cloud.footprint.void_m2, xy):
             return section(title, tag("p", f"No figures are given, as {fault}. {GIVE_PLOTS}"))
         plots = [Plot("Whole scan", [frame.to_map(edge)])]
         words += f" Stems at the scan's edge are easily missed. {GIVE_PLOTS}"
@@ -99,11 +100,13 @@ def tree_list(stem_map: StemMap, units: Units) -> Markup | None:
     return section("Trees", tag("p", words), table([*columns], zip(*columns.values(), strict=True)))
 
 
-def _why_no_plot(edge: Xy, xy: Xy) -> str | None:
+def _why_no_plot(edge: Xy, void_m2: float, xy: Xy) -> str | None:
     if len(xy) < MIN_STEMS or len(edge) < 3:
         return "the scan holds only a few stems"
     outline = Plot("", [edge])
-    centre = area_and_centre(outline)[1]
+    area_m2, centre = area_and_centre(outline)
+    if void_m2 > MAX_VOID_SHARE * area_m2:
+        return f"the scan covers only {100 * (1 - void_m2 / area_m2):.0f} % of its convex outline"
     inner = replace(outline, rings=[centre + (edge - centre) / np.sqrt(2)])
     outer = int(np.sum(~inner.contains(xy)))
     if outer < MIN_OUTER_SHARE * len(xy) and bdtr(outer, len(xy), 0.5) < CHANCE:

@@ -40,7 +40,7 @@ def find_scanner(cloud: Cloud, terrain: Grid, traces: Sequence[Trace]) -> tuple[
     if len(traces) < NEIGHBOURS or not is_single_scan(traces):
         return None
     xy = as_rows(np.array([faced_xy(traces)]))
-    if cloud.depth_inside_m(xy)[0] < ASIDE_M:
+    if cloud.footprint.depth_in_hull_m(xy)[0] < ASIDE_M:  # its own blind spot may be a void
         return None
     rows = np.random.default_rng(0).choice(len(cloud), min(3 * POINTS, len(cloud)), replace=False)
     xyz = cloud.xyz[rows]

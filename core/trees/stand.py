@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Points
-from ..geometry.hulls import hull_edges
 from ..model.cloud import Cloud
+from ..model.footprint import Footprint
 from ..model.grid import Grid
 from ..system.threads import side_by_side
 from ..tracing.taper_height import STAND_SPREAD, Heights, taper_heights, with_stand_curve
@@ -23,11 +23,11 @@ from .vegetation import Vegetation
 
 @dataclass(frozen=True)
 class Stand:
-    """`owners` are by the cheapest paths. `edges` are those of the scan's convex hull."""
+    """`owners` are by the cheapest paths."""
 
     vegetation: Vegetation
     dsm: Grid
-    edges: Floats
+    footprint: Footprint
     traces: Sequence[Trace]
     owners: Owners
     ends: StemEnds
@@ -47,7 +47,7 @@ class Stand:
             lambda: path_owners(vegetation, traces, hidden),
             lambda: (stem_ends(cloud, traces), last_bark(cloud, traces)),
         )
-        return cls(vegetation, dsm, hull_edges(cloud.edge()), traces, owners, *ends_and_bark)
+        return cls(vegetation, dsm, cloud.footprint, traces, owners, *ends_and_bark)
 
     @property
     def dbh_cm(self) -> Floats:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.arrays import Floats
-from ..geometry.hulls import depth_in_hull_m
 from ..tracing.taper_height import Heights
 from .claim_evidence import FARTHEST
 from .network import Network
@@ -52,7 +51,7 @@ def possible_tops(stand: Stand) -> Tops:
     xyz, owner = candidates.xyz, np.append(owners.tree, 0)[candidates.voxel]
     cost = np.log1p(np.minimum(np.append(owners.cost, 0)[candidates.voxel], FARTHEST))
     context = {
-        "within_edge": np.clip(depth_in_hull_m(stand.edges, xyz), 0, EDGE_M),
+        "within_edge": np.clip(stand.footprint.depth_m(xyz), 0, EDGE_M),
         "under_canopy": np.log1p(stand.under_canopy_m(xyz)),
         "understory": (owner == UNDERSTORY) * 1.0,
         "unreached": (owner == NOBODY) * 1.0,

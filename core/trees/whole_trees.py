@@ -44,6 +44,7 @@ from .vegetation import VOXEL_M, Vegetation
 CELL_M = 0.4  # [design] of the canopy's rasters
 LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
+BEYOND_SPREAD = 0.3  # [real] of the height: most such tops that are so unsure are metres off
 CEILING_SE = 0.3  # [real] the same, for one on what may be its upper edge
 LOST_SE = 0.2  # [design] so unsure a break, seen from one side, is a shadow
 FADED_SHARE = 0.6  # [physics] of its usual arc: a stem that ends on less is going into a shadow
@@ -168,6 +169,7 @@ def grow_trees(
     is_above, may_be_cut = reach_ceiling(stand, levels, tops, choice.spread_m, progress)
     is_cut |= is_above
     at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
+    is_cut |= at_edge & (choice.spread_m > BEYOND_SPREAD * choice.height_m)
     sparse_m = shortfall_se_m(vegetation, tops)
     if is_filtered and not is_cut.all():
         progress.warn(FILTERED)

@@ -23,6 +23,7 @@ from stemmap.core.progress import Progress
 from stemmap.core.report import write_map_report
 from stemmap.core.report.stand_figures import figures_per_area
 from tree_layers import stems
+from woods import Wood
 
 MARKUP = "<img src=x onerror=alert(1)></title><script>document.write(1)</script> & ä"
 
@@ -203,3 +204,12 @@ def test_with_no_plot_a_scan_has_figures_only_if_it_is_stocked_to_its_edge(tmp_p
     stems_ha = table_after(page(grid * 10 / 6), "Per hectare")[0]["Stems (per ha)"]
     assert float(stems_ha.replace("\u202f", "")) == pytest.approx(3600, rel=0.1)
     assert "outer half of the scan holds only 0 of its 36" in page(grid + 2)
+
+
+def test_a_scan_that_is_clipped_to_an_l_gets_no_figures_for_its_convex_outline(stem_map):
+    wood = Wood(20)
+    wood.keep(lambda x, y, z: (x < 5) | (y < 5))
+    trees = stems([(2, y) for y in range(1, 20)], dbh_cm=[20] * 19)
+    page = str(figures_per_area(replace(stem_map, cloud=wood.cloud(), stems=trees), METRIC))
+    covered = re.search(r"No figures are given, as the scan covers only (\d+) %", page)
+    assert float(covered[1]) == pytest.approx(100 * 175 / (175 + 15**2 / 2), abs=3)

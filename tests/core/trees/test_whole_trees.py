@@ -276,6 +276,18 @@ def test_a_stem_that_only_grazes_the_edge_keeps_a_height_with_its_doubt(seed):
     return abs(tree["height_m"] - 22) / (1.96 * tree["height_se_m"])
 
 
+@needs(whole_trees, "BEYOND_SPREAD", np.inf)
+def test_a_top_on_the_edge_that_could_be_anywhere_is_not_given(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(4, 4, 20, 14)
+    centre = wood.stem(0.2, 2, 26, 22, seen=(0, 6), arc_deg=180, shape=butt_swell)
+    wood.crown(-2.6, 2, 13, 22, 3, 2000)
+    wood.ball(0, 2, 6.4, 0.7, 300)
+    wood.keep(lambda x, y, z: x > 0)
+    tree = wood.mapped().at(centre)
+    return unless(np.isnan(tree["height_m"]) and "beyond the edge" in tree["note"])
+
+
 @needs(crowns, "is_machined", lambda _: False)
 def test_a_pole_is_not_a_tree(seed):
     wood = Wood(6, seed=seed)
