@@ -33,6 +33,7 @@ from .false_stems import (
 )
 from .feet import on_their_trunks, with_plainer_foot
 from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
+from .forks import along_main_branches, with_main_branch
 from .glimpses import are_glimpsed, stands_apart
 from .ivy import through_ivy, with_deep_shell
 from .leaps import without_leap
@@ -191,6 +192,8 @@ def _traces_from(
     reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)
     flawed += [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
     traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
+    branches = along_main_branches(cloud, terrain, traces, noise_m, progress)
+    try_out(branches, with_main_branch, progress.hidden())
     traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
     ridges = are_ridges(traces)
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
