@@ -27,9 +27,10 @@ from stemmap.core.tracing.taper_height import with_taper_height
 from stemmap.core.tracing.trace import Trace
 from stemmap.core.tracing.tracer import trace_stems
 from stemmap.core.trees.hidden_trees import spires
+from stemmap.core.trees.scan_edge import leaves_scan
 from stemmap.core.trees.stand import Stand
 from stemmap.core.trees.vegetation import VOXEL_M, Vegetation
-from stemmap.core.trees.whole_trees import CELL_M, leaves_scan
+from stemmap.core.trees.whole_trees import CELL_M
 
 GROWN_MODES = ("blurred", "sparse", "single", "blurred", "sparse", "mobile")
 PLANTED_MODES = ("single", "handheld", "single", "whole")

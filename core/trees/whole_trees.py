@@ -11,7 +11,6 @@ from itertools import compress
 import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Mask, Points
-from ..geometry.plane import as_rows
 from ..geometry.runs import rows_by_group
 from ..model.canopy_surface import surface_model
 from ..model.cloud import Cloud
@@ -22,7 +21,7 @@ from ..progress import Progress
 from ..system.threads import side_by_side
 from ..tracing.false_stems import ONE_SIDED
 from ..tracing.trace import ONE_SCAN_DEG, Trace
-from .ceiling import THICK_SHARE, reach_ceiling
+from .ceiling import reach_ceiling
 from .crown_profiles import share_evidence
 from .crowns import NO_CROWNS, Crown, are_crowns_missing, crown_of, is_machined, may_be_pole
 from .field_of_view import blind_cones, reach_cones
@@ -31,7 +30,8 @@ from .hidden_trees import hidden_tops, spires
 from .level_tops import levels_of
 from .network import SHARE_FILE, TOP_FILE, fitted_networks
 from .outlier_filter import FILTERED, filtered_se_m, was_filtered
-from .ownership import NOBODY, UNDERSTORY, crown_radius_m, path_owners
+from .ownership import NOBODY, UNDERSTORY, path_owners
+from .scan_edge import EDGE_SE, reach_edge
 from .shares import Shares, share_out
 from .sparse_tops import shortfall_se_m
 from .stand import Stand
@@ -43,15 +43,11 @@ from .vegetation import VOXEL_M, Vegetation
 
 CELL_M = 0.4  # [design] of the canopy's rasters
 LEAST_SE_M = 0.25  # [tuned] what a plain top is off by: the last shoot may have no point
-EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
-BEYOND_SPREAD = 0.3  # [real] of the height: most such tops that are so unsure are metres off
 CEILING_SE = 0.3  # [real] the same, for one on what may be its upper edge
 LOST_SE = 0.2  # [design] so unsure a break, seen from one side, is a shadow
 FADED_SHARE = 0.6  # [physics] of its usual arc: a stem that ends on less is going into a shadow
 STUB_DIAMETERS = 20  # [real] of the last section: a shorter tip may be a shadow's edge
 STUB_SE_M = 2.0  # [real] about one such tree in six goes on, by metres
-SUMMIT_SHARE = 0.4  # [physics] of a crown's radius: so far out, it is within `EDGE_SE` of its top
-OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
 
 
 class Unseen(Enum):
@@ -153,7 +149,6 @@ def grow_trees(
     shared = share_evidence(vegetation, shares, possible.candidates)
     chances = top_chances(possible, shared, WEIGHTS, *fitted_networks(TOP_FILE))
     choice = choose(possible.candidates, chances)
-    voxel = possible.candidates.voxel[choice.candidate]
     tops = possible.candidates.xyz[choice.candidate]
     by_hand, ground_z_m = np.isfinite(hand_height_m), np.array([t.ground_z_m for t in traces])
     owner, in_crown = _owners(
@@ -161,15 +156,11 @@ def grow_trees(
     )
     progress.update(0.95)
 
-    leaves = np.array([leaves_scan(cloud, trace) for trace in traces])
-    is_cut = leaves & ~np.array(
-        [_grazes_edge(cloud, *pair) for pair in zip(traces, tops, strict=True)]
-    )
+    own_rows = [*rows_by_group(owner, len(traces))]
+    at_edge, is_cut = reach_edge(cloud, stand, possible.candidates, choice, own_rows)
     is_cut |= reach_cones(stand, cones, tops, choice.spread_m, progress)
     is_above, may_be_cut = reach_ceiling(stand, levels, tops, choice.spread_m, progress)
     is_cut |= is_above
-    at_edge = leaves | (cloud.depth_inside_m(tops) < VOXEL_M) & (voxel >= 0)
-    is_cut |= at_edge & (choice.spread_m > BEYOND_SPREAD * choice.height_m)
     sparse_m = shortfall_se_m(vegetation, tops)
     if is_filtered and not is_cut.all():
         progress.warn(FILTERED)
@@ -177,7 +168,7 @@ def grow_trees(
     outside_m = np.maximum(EDGE_SE * at_edge, CEILING_SE * may_be_cut) * choice.height_m
     se_m = np.linalg.norm([choice.spread_m, outside_m, sparse_m], axis=0)
     trees, is_haze, is_pole = [], are_haze(traces), _may_be_poles(stand, is_above)
-    for at, own in enumerate(rows_by_group(owner, len(traces))):
+    for at, own in enumerate(own_rows):
         trace, height_m = traces[at], float(choice.height_m[at])
         end_m = float(hand_height_m[at]) if by_hand[at] else height_m
         is_top_known = bool(by_hand[at] or not is_cut[at])
@@ -248,18 +239,3 @@ def _is_lost(trace: Trace, se_share: float) -> bool:
     )
     fades = trace.arc_deg[-4:].max() < FADED_SHARE * np.quantile(trace.arc_deg[trace.seen], 0.75)
     return bool((se_share > LOST_SE or fades) and is_one_sided and trace.break_m is None)
-
-
-def _grazes_edge(cloud: Cloud, trace: Trace, top: Floats) -> bool:
-    """Whether a stem that leaves the scan stays so near that its crown's summit is mostly in it."""
-    outside_m = -cloud.depth_inside_m(as_rows(trace.centre_at(top[2:])))[0]
-    has_crown = top[2] > trace.axes.z_m[-1] + OUTSIDE_M
-    return bool(has_crown and outside_m < SUMMIT_SHARE * crown_radius_m(trace.dbh_cm))
-
-
-def leaves_scan(cloud: Cloud, trace: Trace) -> bool:
-    """Whether a stem leans out over the scan's edge while it is still far from its top."""
-    z_m = trace.axes.z_m[-1] + np.array([0, OUTSIDE_M])
-    end_m, beyond_m = cloud.depth_inside_m(as_rows(trace.centre_at(z_m)))
-    is_thick = trace.diameter_cm[-2] > THICK_SHARE * trace.dbh_cm
-    return bool(is_thick and end_m < trace.axes.radius_m[-1] + VOXEL_M / 2 and beyond_m < 0)

@@ -10,6 +10,7 @@ from stemmap.core.tracing import lone_crowns
 from stemmap.core.trees import (
     crowns,
     hidden_trees,
+    scan_edge,
     shares,
     top_choice,
     top_evidence,
@@ -255,7 +256,7 @@ def test_undergrowth_round_the_foot_is_not_the_crown(seed):
     return abs(wood.mapped().at((4, 4))["crown_base_m"] - 11)
 
 
-@needs(whole_trees, "leaves_scan", lambda *_: False)
+@needs(scan_edge, "_ends_thick", lambda *_: False)
 def test_a_stem_that_leans_out_of_the_scan_is_not_broken_off(seed):
     wood = Wood(6, seed=seed)
     wood.conifer(4, 4, 20, 14)
@@ -265,7 +266,7 @@ def test_a_stem_that_leans_out_of_the_scan_is_not_broken_off(seed):
     return unless(np.isnan(tree["height_m"]) and "beyond the edge" in tree["note"])
 
 
-@needs(whole_trees, "_grazes_edge", lambda *_: False)
+@needs(scan_edge, "_grazes_edge", lambda *_: False)
 def test_a_stem_that_only_grazes_the_edge_keeps_a_height_with_its_doubt(seed):
     wood = Wood(6, seed=seed)
     wood.conifer(4, 4, 20, 14)
@@ -276,13 +277,24 @@ def test_a_stem_that_only_grazes_the_edge_keeps_a_height_with_its_doubt(seed):
     return abs(tree["height_m"] - 22) / (1.96 * tree["height_se_m"])
 
 
-@needs(whole_trees, "BEYOND_SPREAD", np.inf)
+@needs(scan_edge, "_is_cut_through", lambda *_: False)
+def test_a_stem_that_turns_out_of_the_scan_is_no_snag(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(4, 4, 20, 14)
+    centre = wood.stem(0.5, 2, 30, 20, seen=(0, 3), shape=butt_swell)
+    wood.limb((0.5, 2, 3), (-1, 2, 4), 26)
+    wood.keep(lambda x, y, z: x > 0)
+    tree = wood.mapped().at(centre)
+    return unless(np.isnan(tree["height_m"]) and "beyond the edge" in tree["note"])
+
+
+@needs(scan_edge, "BEYOND_SPREAD", np.inf)
 def test_a_top_on_the_edge_that_could_be_anywhere_is_not_given(seed):
     wood = Wood(6, seed=seed)
     wood.conifer(4, 4, 20, 14)
     centre = wood.stem(0.2, 2, 26, 22, seen=(0, 6), arc_deg=180, shape=butt_swell)
-    wood.crown(-2.6, 2, 13, 22, 3, 2000)
-    wood.ball(0, 2, 6.4, 0.7, 300)
+    wood.crown(-2, 2, 13, 22, 3, 2000)
+    wood.ball(0.3, 2, 6.4, 0.3, 100)
     wood.keep(lambda x, y, z: x > 0)
     tree = wood.mapped().at(centre)
     return unless(np.isnan(tree["height_m"]) and "beyond the edge" in tree["note"])
