@@ -20,6 +20,7 @@ from .vegetation import VOXEL_M
 EDGE_SE = 0.1  # [tuned] of the height, for a top on the scan's edge, which may go on outside
 BEYOND_SPREAD = 0.3  # [real] of the height: most such tops that are so unsure are metres off
 SUMMIT_SHARE = 0.4  # [physics] of a crown's radius: so far out, it is within `EDGE_SE` of its top
+BOLE_SHARE = 0.8  # [physics] of the DBH: even widened by noise, a stem is thinner near its top
 OUTSIDE_M = 3.0  # [design] above the last section, where a leaving stem is looked for
 
 
@@ -55,13 +56,13 @@ def leaves_scan(cloud: Cloud, trace: Trace) -> bool:
     )
 
 
-def _ends_thick(trace: Trace) -> bool:
-    return bool(trace.diameter_cm[-2] > THICK_SHARE * trace.dbh_cm)
+def _ends_thick(trace: Trace, share: float = THICK_SHARE) -> bool:
+    return bool(trace.diameter_cm[-2] > share * trace.dbh_cm)
 
 
 def _is_cut_through(cloud: Cloud, trace: Trace, own: Points) -> bool:
     """Whether a stem that is still thick ends on the scan's edge, whatever its course below."""
-    if not len(own) or not _ends_thick(trace):
+    if not len(own) or not _ends_thick(trace, BOLE_SHARE):
         return False
     end_z_m, tip_m = own[:, 2].max(), TIP_DIAMETERS * trace.diameter_cm[-2] / 100
     if end_z_m > trace.axes.z_m[-1] + tip_m:
