@@ -64,6 +64,14 @@ def cuts(
     yield "A phone's scan of one tree", xyz[(out_m < 2) & (height_m < 5.5 - chance)]
 
 
+def clipped(xyz: Points) -> Iterator[tuple[str, Points]]:
+    """To outlines that are not convex, as a stand's boundary is."""
+    low, high = xyz[:, :2].min(axis=0), xyz[:, :2].max(axis=0)
+    out = np.abs(2 * xyz[:, :2] - low - high) / (high - low)
+    yield "Clipped to a cross", xyz[out.min(axis=1) < 1 / 3]
+    yield "Clipped to four plots", xyz[out.min(axis=1) > 1 / 4]
+
+
 def second_passes(xyz: Points, rng: np.random.Generator) -> Iterator[tuple[str, Points]]:
     """Half the points, at random, are moved and come last in the file."""
     is_second, heading = rng.random(len(xyz)) < 0.5, np.exp(2j * np.pi * rng.random())
@@ -144,7 +152,7 @@ def main() -> None:
             clean = mapped(xyz)
             puddle = "A puddle", with_puddle(xyz, clean, rng)
             faults = *cuts(xyz, clean, rng), *second_passes(xyz, rng), *filtered(xyz, clean), puddle
-            for name, points in faults:
+            for name, points in (*faults, *clipped(xyz)):
                 totals[name] = totals.get(name, 0) + counts(mapped(points), clean)
     print(f"| {' | '.join(HEADS)} |\n| --- |" + " --: |" * (len(HEADS) - 1))
     for name, (runs, warned, trees, found, further, good, wrong) in totals.items():

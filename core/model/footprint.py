@@ -25,6 +25,7 @@ GROUND_M = 5.0  # [physics] within this, even a steep slope rises no more than t
 NEAREST_DISCS = (
     16  # [design] their radii differ, so the nearest centre may not have the nearest rim
 )
+MOST_CELLS = 1_000_000  # [speed] a scan over 250 m wide is searched in wider cells
 MOST_POINTS = 100_000  # [speed] of a rim
 
 
@@ -81,31 +82,34 @@ class Footprint:
     @cached_property
     def _voids(self) -> tuple[cKDTree, Floats, float]:
         """The centres and the radii of the discs, and their area within the hull."""
-        reach = VOID_M / self.column_m
-        corner = self.cells.min(axis=0) - int(reach) - 2
-        filled = tuple((self.cells - corner).T)
+        step = int(np.sqrt(np.prod(np.ptp(self.cells, axis=0)) / MOST_CELLS)) + 1
+        cells, cell_m = self.cells // step, self.column_m * step
+        reach = max(VOID_M / cell_m, 3)
+        corner = cells.min(axis=0) - int(reach) - 2
+        filled = tuple((cells - corner).T)
         lowest_m = np.full(np.max(filled, axis=1) + int(reach) + 3, np.inf, np.float32)
-        lowest_m[filled] = self.xyz[self.starts, 2]
+        np.minimum.at(lowest_m, filled, self.xyz[self.starts, 2])
         apart, nearest = ndimage.distance_transform_edt(np.isinf(lowest_m), return_indices=True)
 
         is_cut = np.zeros(lowest_m.shape, bool)
-        is_inner = self.depth_in_hull_m(self._columns) > 2 * self.column_m
-        is_cut[filled] = is_inner & self._is_on_dense_ground(lowest_m)[filled]
+        is_inner = self.depth_in_hull_m(self._columns) > 2 * cell_m
+        is_cut[filled] = is_inner & _is_on_dense_ground(lowest_m, cell_m)[filled]
         is_centre = (apart > reach) & is_cut[tuple(nearest)]
         if not is_centre.any():
             return cKDTree(np.empty((0, 2))), np.empty(0), 0.0
 
-        def places(cells: Mask) -> Xy:
-            return (np.argwhere(cells) + corner + 0.5) * self.column_m
+        def places(among: Mask) -> Xy:
+            return (np.argwhere(among) + corner + 0.5) * cell_m
 
         from_centres = ndimage.distance_transform_edt(~is_centre)
         rim = cKDTree(self._points_of(from_centres[filled] < reach + 3), balanced_tree=False)
-        most_m, centres = VOID_M + 2 * self.column_m, places(is_centre)
+        most_m, centres = (reach + 2) * cell_m, places(is_centre)
         radius_m = np.minimum(rim.query(centres, distance_upper_bound=most_m)[0], most_m)
         void_cells = np.sum(self.depth_in_hull_m(places(from_centres <= reach)) > 0)
-        return cKDTree(centres), radius_m, float(void_cells * self.column_m**2)
+        return cKDTree(centres), radius_m, float(void_cells * cell_m**2)
 
-    def _is_on_dense_ground(self, lowest_m: Floats) -> Mask:
-        floor_m = ndimage.minimum_filter(lowest_m, 2 * round(GROUND_M / self.column_m) + 1)
-        is_ground = (lowest_m < floor_m + GROUND_M).astype(np.float32)
-        return ndimage.uniform_filter(is_ground, 2 * round(RIM_M / self.column_m) + 1) > RIM_SHARE
+
+def _is_on_dense_ground(lowest_m: Floats, cell_m: float) -> Mask:
+    floor_m = ndimage.minimum_filter(lowest_m, 2 * round(GROUND_M / cell_m) + 1)
+    is_ground = (lowest_m < floor_m + GROUND_M).astype(np.float32)
+    return ndimage.uniform_filter(is_ground, 2 * round(RIM_M / cell_m) + 1) > RIM_SHARE

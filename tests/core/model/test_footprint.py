@@ -1,5 +1,7 @@
 """A scan's edges, where they lie within its convex hull."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -44,10 +46,23 @@ def test_a_few_points_have_no_void(xyz):
     assert cloud_from_points(np.array(xyz, float)).footprint.void_m2 == 0
 
 
+def test_plots_that_are_kilometres_apart_need_little_memory():
+    cells = np.argwhere(np.ones((160, 160)))
+    cells = np.vstack([cells + 12_000 * np.array(at) for at in np.ndindex(2, 2)])
+    xyz = np.column_stack([cells / 4, np.zeros(len(cells))])
+    plots = footprint.Footprint(xyz, np.arange(len(xyz)), cells, 0.25)
+    tracemalloc.start()
+    void_m2 = plots.void_m2
+    most_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert void_m2 == pytest.approx(3040**2, rel=0.1)
+    assert most_bytes < 200e6
+
+
 @needs(footprint, "VOID_M", 0.3)
 def test_a_shadow_is_no_void(seed):
     wood = Wood(12, seed=seed)
-    wood.keep(lambda x, y, z: (x < 5) | (abs(y - 6) > 0.8))
+    wood.keep(lambda x, y, z: (x < 5) | (abs(y - 6) > 1.1))
     return unless(depths_m(wood, (6, 6))[0] > 5)
 
 
