@@ -25,6 +25,8 @@ def measuring_level(trace: Trace) -> int:
     """The section at breast height; or the first regular one over a buttress or a swelling; or the
     waist under a fork."""
     at, diameter_cm, measured = trace.breast, trace.diameter_cm, trace.measured
+    if trace.is_twin:  # above the fork is only one of its halves
+        return at
     reach = round(REGULAR_M[0] / STEP_M)
     below = [level for level in range(max(at - reach, 0), at) if measured[level]]
     waist = min(below, key=lambda level: diameter_cm[level], default=at)

@@ -66,6 +66,8 @@ class Trace:
     irregular: Mapping[int, tuple[Array, float]] = field(default_factory=dict)
     # By level, the share that a tape adds to a section as it rides over shallow flutes.
     bridged: Mapping[int, float] = field(default_factory=dict)
+    is_twin: bool = False  # its irregular sections are two circles that overlap
+    is_crooked: bool = False  # so much that it was followed in short steps
     break_m: float | None = None  # the height at which a snag ends
     ends_in_shadow: bool = False
     is_glimpsed: bool = False  # it shows less bark than is asked of a stem, but stands in shadows

@@ -19,6 +19,7 @@ from ..system.threads import batches, in_threads, side_by_side
 from .bark import roundness
 from .breaks import with_breaks
 from .cores import core_guess, core_or_ring
+from .crooked_stems import is_fit_of, with_crooked_stems
 from .dense_crowns import dense_crowns, stems_within
 from .duplicates import distinct_stems
 from .false_stems import (
@@ -56,6 +57,7 @@ from .taper_height import with_taper_height
 from .thinned_bark import thinned_spacing_m, without_thinning
 from .trace import Trace
 from .track import Track
+from .twin_trunks import with_twin_trunks
 from .twins import twin_step_m
 
 USUAL_NOISE_M = 0.01  # [physics] between a tripod scanner's and a handheld one's
@@ -90,6 +92,9 @@ def trace_stems(
     known = Tracing(settings, [trace for trace in traces if not trace.is_glimpsed], noise_m)
     in_crowns = _in_crowns(cloud, terrain, known, progress.hidden())
     traces = [t for t in traces if not t.is_glimpsed or stands_apart(t, in_crowns)] + in_crowns
+    traces = with_crooked_stems(cloud, terrain, seeds, traces, settings, noise_m, progress.hidden())
+    crooked = [trace for trace in traces if trace.is_crooked]
+    flawed = [each for each in flawed if not is_fit_of(each.trace, crooked)]
     mended, crowns = side_by_side(
         partial(_mended, cloud, traces),
         partial(lone_crowns, cloud, terrain, traces),
@@ -194,6 +199,7 @@ def _traces_from(
     traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
     branches = along_main_branches(cloud, terrain, traces, noise_m, progress)
     try_out(branches, with_main_branch, progress.hidden())
+    traces = with_twin_trunks(cloud, traces, noise_m, progress)
     traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
     ridges = are_ridges(traces)
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]

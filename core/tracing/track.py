@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.arrays import ComplexXy, Floats
+from ..geometry.arrays import ComplexXy, Floats, Indices
 from ..geometry.columns import Columns
 from ..geometry.plane import as_rows
 from ..model.grid import Grid
 from .bark import roundness
+from .cylinders import Cylinders
 from .slabs import Axes
 
 STEP_M = 0.5  # [design] from one section to the next
@@ -36,6 +37,13 @@ class Track(Columns):
     scatter_m: Floats
     clarity: Floats
     facing: ComplexXy
+
+    @classmethod
+    def of_each(cls, stem: Indices, sections: Cylinders) -> list[Track]:
+        """The sections by their `stem`, which counts from 0."""
+        every = cls(sections.axes, sections.scatter_m, sections.clarity, sections.facing)
+        order, ends = np.lexsort((every.axes.z_m, stem)), np.cumsum(np.bincount(stem))
+        return [every.select(rows) for rows in np.split(order, ends[:-1])]
 
     @cached_property
     def evidence_m(self) -> float:

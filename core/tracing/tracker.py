@@ -78,13 +78,8 @@ def follow(
         stem, step_m, misses, taper = stem[going], step_m[going], misses[going], taper[going]
 
     owner = np.concatenate([stems for stems, _ in seen])
-    every = Cylinders.joined([part for _, part in seen])
-    sections = Track(every.axes, every.scatter_m, every.clarity, every.facing)
-    by_stem = np.split(np.lexsort((every.axes.z_m, owner)), np.cumsum(np.bincount(owner))[:-1])
-    return [
-        _well_supported(sections.select(rows), start_z_m)
-        for rows, start_z_m in zip(by_stem, starts.axes.z_m, strict=True)
-    ]
+    tracks = Track.of_each(owner, Cylinders.joined([part for _, part in seen]))
+    return [*map(_well_supported, tracks, starts.axes.z_m)]
 
 
 def _ground_below(terrain: Grid, axes: Axes) -> Floats:

@@ -1,6 +1,8 @@
 """Small scenes with known answers, for the default methods."""
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.spatial import cKDTree
 
 from stemmap.core import pipeline
 from stemmap.core.engine.results import Results
@@ -18,7 +20,7 @@ class Wood:
     def __init__(self, size=8.0, slope_deg=0.0, noise=0.002, seed=0, ground=True):
         self.rng = np.random.default_rng(seed)
         self.size, self.rise, self.noise = size, np.tan(np.radians(slope_deg)), noise
-        self.parts = []
+        self.parts, self.tubes = [], []
         if ground:
             x, y = self.rng.uniform(0, size, (2, int(300 * size**2)))
             self.add(x, y, self.ground(x, y))
@@ -85,6 +87,19 @@ class Wood:
         share, out = self.rng.random((count, 1)), np.cross(self.rng.normal(size=(count, 3)), along)
         out *= (diameter + share * (tip - diameter)) / 200 / np.linalg.norm(out, axis=1)[:, None]
         self.add(*(start + share * along + out).T)
+
+    def tube(self, *knots, per_m2=2500):
+        """A smooth, bent body through rows of X, Y, Z and diameter. It hides the bark within it."""
+        knots = np.array(knots, float)
+        along = np.append(0, np.linalg.norm(np.diff(knots[:, :3], axis=0), axis=1).cumsum())
+        curve, steps = PchipInterpolator(along, knots), np.arange(0, along[-1], 0.01)
+        centre, radius = curve(steps)[:, :3], curve(steps)[:, 3] / 200
+        at = np.repeat(np.arange(len(steps)), self.rng.poisson(per_m2 * 0.02 * np.pi * radius))
+        out = np.cross(self.rng.normal(size=(len(at), 3)), curve(steps[at], 1)[:, :3])
+        self.add(*(centre[at] + out * (radius[at] / np.linalg.norm(out, axis=1))[:, None]).T)
+        self.parts[-1] = _outside(self.parts[-1], self.tubes)
+        self.tubes.append((centre, radius))
+        self.parts[:-1] = [_outside(part, self.tubes[-1:]) for part in self.parts[:-1]]
 
     def wall(self, start, end, height, per_m2=2500):
         """An upright plane between two points of XY."""
@@ -174,6 +189,13 @@ class Mapped:
         row = apart.argmin()
         values = {name: column[row] for name, column in self.stems.fields.items()}
         return values | {"tree_id": self.stems.tree_id[row]}
+
+
+def _outside(xyz, tubes):
+    for centre, radius in tubes:
+        apart, at = cKDTree(centre).query(xyz, distance_upper_bound=radius.max())
+        xyz = xyz[apart > np.append(radius, 0)[at] - 0.005]
+    return xyz
 
 
 def diameter_at(h, dbh, height):

@@ -33,6 +33,7 @@ NEAR_M = 1.1  # [design] the sections within this of the nearest seen one speak 
 HOLLOW_SCATTERS = 2.5  # [statistics] a shell of a smaller radius shows no hollow
 FORK_SHARE, FORK_CLARITY = 0.7, 0.75  # [physics] an even fork; [tuned] it spoils a fainter section
 FLUTED = 0.05  # [physics] of the girth, added by a tape: the basal area is then a tenth too high
+LIANA_CM = 10  # [literature] few lianas are thicker
 OVAL = 0.1  # [physics] of the radius: the long and short diameters then differ by a fifth
 
 
@@ -64,6 +65,8 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
     why = "leaves hide the bark" if trace.ivy_m else why
     uncertain = f"DBH is uncertain by {1.96 * se_cm:.0f} cm, as {why}"
     not_round = "buttressed or not round: DBH is as by a taut tape"
+    if trace.is_twin:
+        not_round = "two stems grown together, or very oval: DBH is as by a tape round the whole"
     swollen = f"swollen at breast height, so totals use the diameter at {trace.height_m[pom]:.1f} m"
     seen_through = f"wrapped in ivy or the like, for which {200 * trace.ivy_m:.0f} cm is taken off"
     # An open arc may run through both branches of a fork.
@@ -79,6 +82,7 @@ def doubts_about(trace: Trace, se_cm: float, pom: int, setting: Setting) -> list
         ),
         (trace.is_glimpsed, Doubt("mostly in the shadow of other things", True)),
         (oval or is_fluted, Doubt(not_round)),
+        (trace.is_crooked, Doubt("very crooked, as a liana is too", trace.dbh_cm < LIANA_CM)),
         (setting.cut, Doubt("cut by the edge of the scan")),
         (pom != at, Doubt(swollen)),
         (_forks(trace), Doubt("forks at breast height", not is_whole_ring)),
