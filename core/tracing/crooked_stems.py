@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..geometry.arrays import Mask
 from ..geometry.plane import as_rows
 from ..model.cloud import Cloud
 from ..model.grid import Grid
 from ..progress import Progress
 from . import bark, short_steps
+from .contacts import JOINT_M, beyond, touch
 from .cylinders import Cylinders
 from .ransac import cylinders_along
 from .result import TracingSettings
 from .seeds import CELL_M, Seeds
-from .short_steps import are_plain, refitted, walk
+from .short_steps import SHORT_STEP_M, plain_near, walk
 from .slabs import Axes, cut_slabs
 from .stem_model import LOWEST_SECTION_M
+from .strips import BOLE_RATIO
 from .taper_height import with_taper_height
 from .trace import HARMONICS, PLAIN_CLARITY, Trace
 from .track import STEP_M, Track
@@ -52,7 +52,8 @@ def with_crooked_stems(
     if starts is None:
         return list(known)
     found: list[Trace] = []
-    for track in sorted(walk(cloud, starts, noise_m, progress), key=lambda own: -own.merits.sum()):
+    tracks = walk(cloud, starts, noise_m, progress, [-SHORT_STEP_M, SHORT_STEP_M])
+    for track in sorted(tracks, key=lambda own: -own.merits.sum()):
         ground_z_m = track.ground_z_m(terrain, settings.from_uphill)
         height_m = track.axes.z_m - ground_z_m
         reach_m = settings.breast_height_m + ABOVE_BREAST_M
@@ -60,20 +61,30 @@ def with_crooked_stems(
         if (
             stands
             and _bow_m(track.axes.select(height_m < reach_m)) > max(BOW_M, noise_m)
-            and not _touch(track.axes, [*sure, *found]).any()
+            and not touch(track.axes, [*sure, *found]).any()
         ):
             found.append(_as_trace(cloud, track, ground_z_m, settings.breast_height_m, noise_m))
+    found = [own for own in found if not _widens(own)]
     found = [own for own in found if all(is_fit_of(t, [own]) for t in _met_by(own, known))]
     return [*(own for own in known if not is_fit_of(own, found)), *map(with_taper_height, found)]
 
 
 def is_fit_of(trace: Trace, crooked: Sequence[Trace]) -> bool:
     """Whether much of what was seen of a stem lies on one of these."""
-    return bool(crooked and _touch(trace.axes.select(trace.seen), crooked).mean() > SAME_SHARE)
+    return bool(crooked and touch(trace.axes.select(trace.seen), crooked).mean() > SAME_SHARE)
+
+
+def _widens(trace: Trace) -> bool:
+    """As a stilt root does, where it has been followed into its trunk."""
+    return bool(trace.diameter_cm[trace.breast :].max() > BOLE_RATIO * trace.dbh_cm)
 
 
 def _met_by(trace: Trace, others: Sequence[Trace]) -> list[Trace]:
-    return [other for other in others if _touch(other.axes, [trace]).any()]
+    """Those that it touches, or runs up into."""
+    end = beyond(trace.axes.select(slice(-1, None)), 1)
+    return [
+        own for own in others if touch(own.axes, [trace]).any() or touch(end, [own], JOINT_M / 2)[0]
+    ]
 
 
 def _bow_m(steps: Axes) -> float:
@@ -89,26 +100,14 @@ def _starts(
     cells = np.floor(as_rows(seeds.xy, seeds.z_m) / APART_M)
     lines = Axes(seeds.xy, seeds.z_m, seeds.slope, CELL_M * np.minimum(seeds.scale, 2))
     lines = lines.select(np.unique(cells, axis=0, return_index=True)[1])
-    if not len(lines := lines.select(~_touch(lines, known))):
+    if not len(lines := lines.select(~touch(lines, known))):
         return None
     loose_m = float(np.hypot(noise_m, short_steps.ASTRAY_M))
-    rough = cylinders_along(cloud, lines, 0.75 * short_steps.STEP_M, loose_m, loose_m)
-    starts = refitted(cloud, rough.axes, noise_m, 2 * short_steps.BEND_SD)
+    rough = cylinders_along(cloud, lines, 0.75 * SHORT_STEP_M, loose_m, loose_m)
+    starts = plain_near(cloud, rough.axes, noise_m)
     is_thick = starts.axes.radius_m > np.maximum(THINNEST_M, THINNEST_SCATTERS * starts.scatter_m)
-    starts = starts.select(are_plain(starts) & is_thick & ~_touch(starts.axes, known))
+    starts = starts.select(is_thick & ~touch(starts.axes, known))
     return starts if len(starts.axes) else None
-
-
-def _touch(axes: Axes, traces: Sequence[Trace]) -> Mask:
-    """Which pieces run into one of these stems."""
-    if not traces:
-        return np.zeros(len(axes), bool)
-    sections = Axes.joined([trace.axes for trace in traces])
-    nearest = cKDTree(as_rows(sections.xy, sections.z_m)).query(as_rows(axes.xy, axes.z_m))[1]
-    its = sections.select(nearest)
-    rise_m = axes.z_m - its.z_m
-    apart_m = np.abs(axes.xy - its.xy - its.slope * rise_m)
-    return (np.abs(rise_m) < STEP_M) & (apart_m < its.radius_m + axes.radius_m)
 
 
 def _as_trace(
@@ -122,7 +121,7 @@ def _as_trace(
     radius_m, scatter_m = weights @ steps.radius_m, weights @ track.scatter_m
     spread_m2 = (weights * (steps.radius_m - radius_m[:, None]) ** 2).sum(axis=1)
     axes = Axes(track.centre_at(z_m), z_m, np.interp(z_m, steps.z_m, steps.slope), radius_m)
-    slabs = cut_slabs(cloud, axes, short_steps.STEP_M, 1.5 * radius_m, 2 * short_steps.POINTS)
+    slabs = cut_slabs(cloud, axes, SHORT_STEP_M, 1.5 * radius_m, 2 * short_steps.POINTS)
     on_bark = bark.bark_weights(np.abs(slabs.offset) - radius_m[:, None], scatter_m)
     return Trace(
         ground_z_m,

@@ -29,6 +29,10 @@ class Axes(Columns):
     def __len__(self) -> int:
         return len(self.xy)
 
+    def risen(self, rise_m: Floats) -> Axes:
+        """Further along their own axes, by so much in height."""
+        return Axes(self.xy + self.slope * rise_m, self.z_m + rise_m, self.slope, self.radius_m)
+
     def moved(self, shift: ComplexXy, tilt: ComplexXy | float, radius_m: Floats) -> Axes:
         """Shifted and tilted by amounts measured across the axis, with a new radius."""
         return Axes(

@@ -18,6 +18,7 @@ from ..progress import Progress
 from ..system.threads import batches, in_threads, side_by_side
 from .bark import roundness
 from .breaks import with_breaks
+from .contacts import by_contacts
 from .cores import core_guess, core_or_ring
 from .crooked_stems import is_fit_of, with_crooked_stems
 from .dense_crowns import dense_crowns, stems_within
@@ -41,6 +42,7 @@ from .leaps import without_leap
 from .lobes import without_lobes
 from .lone_crowns import lone_crowns
 from .misregistration import without_misregistration
+from .raised_feet import raised_feet_m, with_mounds
 from .ransac import NOISIEST_M, first_cylinders
 from .result import Flawed, Tracing, TracingSettings
 from .ripples import over_ripples
@@ -137,8 +139,14 @@ def _in_crowns(cloud: Cloud, terrain: Grid, known: Tracing, progress: Progress) 
     if not len(crowns := dense_crowns(cloud, terrain, known.traces)):
         return []
     found = stems_within(crowns, trace_near(cloud, terrain, known, crowns, progress))
-    reasons = flaws(cloud, terrain, [*found, *known.traces], known.noise_m) if found else []
-    return [trace for trace, why in zip(found, reasons, strict=False) if why in (None, IN_THE_AIR)]
+    if not found:
+        return []
+    every = [*found, *known.traces]
+    reasons = [
+        None if why == IN_THE_AIR else why for why in flaws(cloud, terrain, every, known.noise_m)
+    ]
+    reasons = by_contacts(cloud, every, reasons, known.noise_m, progress)
+    return [trace for trace, why in zip(found, reasons, strict=False) if not why]
 
 
 def _traces_from(
@@ -181,6 +189,10 @@ def _traces_from(
         for at, other in zip(guesses, shaped([*guesses.values()], share), strict=True):
             traces[at] = better(traces[at], other)
 
+    if (raised_m := raised_feet_m(cloud, terrain, traces)).any():
+        terrain = with_mounds(terrain, traces, raised_m)
+        lifted = [own.track() if up_m else None for own, up_m in zip(traces, raised_m, strict=True)]
+        try_out(lifted, lambda own, new: new if new.seen.any() else own, progress.hidden())
     refit(thinner_guess, likelier, progress.part(0.9, 0.97))
     refit(partial(core_guess, cloud), core_or_ring, progress.hidden())
     for at in np.flatnonzero([*map(is_too_slender, traces)]):
@@ -195,6 +207,8 @@ def _traces_from(
     flawed = [Flawed(t, LITTLE_BARK) for t in compress(traces, ~wood) if not is_plain_foliage(t)]
     traces = without_lobes(cloud, [*compress(traces, wood)], noise_m)
     reasons = [None] * len(traces) if vouched else flaws(cloud, terrain, traces, noise_m)
+    if not vouched:
+        reasons = by_contacts(cloud, traces, reasons, noise_m, progress)
     flawed += [Flawed(trace, why) for trace, why in zip(traces, reasons, strict=True) if why]
     traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
     branches = along_main_branches(cloud, terrain, traces, noise_m, progress)

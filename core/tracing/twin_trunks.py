@@ -19,7 +19,7 @@ from . import bark
 from .cylinders import Circles, Cylinders, circle_scores, fit_cylinders
 from .slabs import FAR_M, Axes, cut_slabs
 from .taped_girth import THINNEST_M, THINNEST_NOISES, with_walls
-from .trace import ANGLES, PLAIN_CLARITY, Trace
+from .trace import ANGLES, Trace
 from .track import STEP_M
 from .tracker import LAYERS
 
@@ -29,6 +29,7 @@ JOINED = 0.9  # [physics] of both radii: stems that only press together stay fur
 JUTS = 0.25  # [real] of the first radius: less is the bark of one uneven stem
 LEAST_SHARE = 0.15  # [statistics] of the first circle's points, on the second
 MOST_BURIED = 0.15  # [physics] of those: bark within the second circle denies it
+LEAST_CLARITY = 0.45  # [real] rough twins have 0.5 and more, and circles in foliage under 0.4
 MOST_FACING = 0.985  # [physics] an arc of 35°: any circle fits a shorter one
 NARROWING = 0.85  # [physics] of how far it juts a metre below: a buttress draws in faster
 TRIAL_BLUR = 0.04  # [design] of the radius: how roughly the nearest trial fits
@@ -127,7 +128,7 @@ def _best_trials(offset: ComplexXy, radius_m: Floats, blur_m: Floats) -> Circles
 def _are_twins(radius_m: Floats, apart_m: Floats, second: Cylinders) -> Mask:
     size = second.axes.radius_m / radius_m
     return (
-        (second.clarity > PLAIN_CLARITY)
+        (second.clarity > LEAST_CLARITY)
         & (np.abs(second.facing) < MOST_FACING)
         & (size > SIZES[0])
         & (size < SIZES[1])

@@ -189,7 +189,7 @@ def grow_trees(
                 crown,
                 hand_height_m[at],
                 may_be_pole=is_pole[at],
-                may_be_post=may_be_post(trace, end_m),
+                may_be_post=may_be_post(trace, end_m, stand.ends.vanishing[at]),
                 is_sparse=bool(sparse_m[at] ** 2 > error_m**2 / 2),
                 may_be_cut=may_be_cut[at],
             )

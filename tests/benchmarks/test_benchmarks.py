@@ -44,6 +44,13 @@ def test_each_position_is_compared_with_the_whole(tmp_path):
     assert float(both[4]) < 0.2 and float(both[8]) < 0.2
 
 
+def test_each_awkward_form_is_compared_with_the_tree_as_scanned(tmp_path):
+    wood = Wood(ground=False)
+    wood.conifer(0, 0, 30, 12, per_m2=2500)
+    rows = table_of("awkward_trees.py", save_scan(tmp_path / "one.las", np.concatenate(wood.parts)))
+    assert [row[1:] for row in rows] == [["1", "1", "1", "1", "0"]] * 5
+
+
 def test_each_fault_is_compared_with_the_clean_scan(tmp_path):
     wood = Wood(7)
     wood.conifer(1.8, 3.5, 30, 12)

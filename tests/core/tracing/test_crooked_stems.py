@@ -5,7 +5,7 @@ import pytest
 
 from heuristics import needs, unless
 from stemmap.core.tracing import crooked_stems, tracer
-from woods import Wood, butt_swell, diameter_at
+from woods import Wood, diameter_at
 
 
 def course(z, swing_m, turns):
@@ -59,8 +59,9 @@ def test_it_takes_the_place_of_a_faint_fit(seed):
 
 
 @needs(crooked_stems, "_bow_m", lambda _: 1)
-def test_a_straight_hollow_between_buttresses_stays_out(seed):
+def test_a_straight_stem_that_a_check_has_dropped_does_not_come_back(seed):
     wood = Wood(seed=seed)
-    wood.stem(4, 4, 60, 20, seen=(0, 9), shape=butt_swell)
-    wood.stem(3.3, 4, 50, 40, seen=(0, 3), arc_deg=160)
-    return unless(not any(trace.is_crooked for trace in wood.tracing().traces))
+    wood.stem(4, 4, 30)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracer, "wood_share", lambda *_: 0)
+        return unless(not wood.tracing().traces)

@@ -51,6 +51,26 @@ def test_a_sapling_in_a_tree_shelter_is_poor(seed):
     return unless(tree["quality"] == "poor" and "shelter" in tree["note"])
 
 
+def under_a_crown(seed, **given):
+    wood = beside_a_tree(seed)
+    wood.stem(
+        3, 3, 11, 30, seen=(0, 2.3), shape=lambda a, h: 1 + np.sin(3 * h) * np.cos(a) / 8, **given
+    )
+    wood.ball(3, 3, 4.2, 1.5)
+    return wood.mapped().at((3, 3))
+
+
+@needs(stubs, "VANISHED", 1)
+def test_a_fence_post_under_a_crown_is_poor(seed):
+    tree = under_a_crown(seed)
+    return unless(tree["quality"] == "poor" and "post" in tree["note"])
+
+
+@needs(stubs, "ONE_SCAN_DEG", 0)
+def test_a_stem_that_goes_into_a_shadow_is_no_post(seed):
+    return unless("post" not in (under_a_crown(seed, arc_deg=150)["note"] or ""))
+
+
 @needs(stubs, "SWELL", np.inf)
 def test_a_short_orchard_tree_is_not_taken_for_a_post(seed):
     wood = beside_a_tree(seed)

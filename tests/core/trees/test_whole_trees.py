@@ -288,6 +288,16 @@ def test_a_stem_that_turns_out_of_the_scan_is_no_snag(seed):
     return unless(np.isnan(tree["height_m"]) and "beyond the edge" in tree["note"])
 
 
+@needs(scan_edge, "BOLE_SHARE", 0)
+def test_a_stem_whose_thin_tip_touches_the_edge_keeps_its_height(seed):
+    wood = Wood(6, seed=seed)
+    wood.conifer(4, 4, 20, 14)
+    centre = wood.stem(0.5, 2, 30, 11, seen=(0, 8), shape=butt_swell)
+    wood.limb((0.5, 2, 8), (0, 2, 9), 12, 6)
+    wood.keep(lambda x, y, z: x > 0)
+    return unless(abs(wood.mapped().at(centre)["height_m"] - 9) < 0.5)
+
+
 @needs(scan_edge, "BEYOND_SPREAD", np.inf)
 def test_a_top_on_the_edge_that_could_be_anywhere_is_not_given(seed):
     wood = Wood(6, seed=seed)

@@ -1,0 +1,73 @@
+"""Limbs, stilt roots and climbers, which are told by where they meet a trunk."""
+
+import numpy as np
+
+from heuristics import needs, unless
+from stemmap.core.tracing import contacts, crooked_stems
+from woods import Wood, butt_swell
+
+
+def one_tree(wood, dbh):
+    mapped = wood.mapped()
+    return abs(mapped.at((4, 4))["dbh_cm"] - dbh) / 2 if len(mapped) == 1 else 2
+
+
+@needs(contacts, "_is_limb_of", lambda *_: False)
+def test_the_upright_limbs_of_a_pollard_are_no_trees(seed):
+    wood = Wood(seed=seed)
+    wood.tube((4, 4, 0, 85), (4, 4, 0.6, 72), (4, 4, 1.3, 70), (4, 4, 2.3, 72))
+    for y in -1, 1:
+        knots = (0, 1.9, 32), (1, 2.6, 30), (1.3, 3.8, 28), (1.4, 10, 14)
+        wood.tube(*[(4, 4 + y * out, z, diameter) for out, z, diameter in knots])
+    wood.keep(lambda x, y, z: (x > 4) | (z < 0.02))
+    wood.ball(4, 4, 11, 2.5)
+    return one_tree(wood, 70)
+
+
+def test_a_stem_with_a_hidden_foot_beside_a_trunk_stays():
+    wood = Wood()
+    wood.stem(4, 4, 60, 20, arc_deg=180, shape=butt_swell)
+    centre = wood.stem(3, 4.2, 25, 16, seen=(2, None), arc_deg=180)
+    assert wood.mapped().at(centre)["status"] == "tree"
+
+
+def on_stilts(seed, noise=0.002):
+    wood = Wood(noise=noise, seed=seed)
+    wood.tube((4, 4, 2.2, 39), (4, 4, 10, 28))
+    for angle, z in zip(np.arange(6) * 1.05, [2.5, 3.1, 2.7, 2.4, 2.9, 2.6], strict=True):
+        knots = (1.9, -0.1), (1.3, 0.6 * z), (0, z)
+        wood.tube(*[(4 + r * np.cos(angle), 4 + r * np.sin(angle), h, 14) for r, h in knots])
+    wood.ball(4, 4, 11, 2.5)
+    return wood
+
+
+@needs(contacts, "_is_root_of", lambda *_: False)
+def test_a_trunk_on_stilt_roots_is_the_tree(seed):
+    return one_tree(on_stilts(seed, 0.012), 40)
+
+
+@needs(crooked_stems, "_widens", lambda _: False)
+def test_a_root_does_not_take_the_place_of_its_trunk(seed):
+    wood = Wood(noise=0.012, seed=seed)
+    levels = np.linspace(-0.1, 3, 20)
+    knots = [(4 + 0.3 * np.sin(2 * (z - 3)), 4 + 0.3 * np.cos(2.4 * z), z, 12) for z in levels]
+    wood.tube(*knots, (4, 4.2, 4, 24), (4, 4.2, 9, 20))
+    wood.conifer(1, 1, 20, 14, per_m2=2500)
+    return unless(not any(t.is_crooked and t.height_m[-1] > 5 for t in wood.tracing().traces))
+
+
+@needs(contacts, "_climbs", lambda *_: False)
+def test_a_climber_is_no_tree(seed):
+    wood = Wood(seed=seed)
+    wood.tube((4, 4, 0, 58), (4, 4, 0.6, 51), (4, 4, 1.3, 50), (4, 4, 10, 44))
+    wood.tube((4.33, 4, 0, 10), (4.3, 4, 1.3, 10), (4.27, 4, 10, 8))
+    wood.ball(4, 4, 11, 2.5)
+    return one_tree(wood, 50) + unless("climber" in wood.mapped().reasons_near((4.3, 4)))
+
+
+@needs(contacts, "CLUNG_M", 0)
+def test_a_sapling_that_leans_away_from_a_trunk_is_no_climber(seed):
+    wood = Wood(seed=seed)
+    wood.tube((4, 4, 0, 58), (4, 4, 0.6, 51), (4, 4, 1.3, 50), (4, 4, 10, 44))
+    wood.tube((4.33, 4, 0, 12), (4.33, 4, 1.3, 10), (4.9, 4, 8, 4))
+    return unless(len(wood.mapped()) == 2)
