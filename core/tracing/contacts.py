@@ -8,12 +8,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Mask
-from ..geometry.plane import as_rows
+from ..geometry.plane import as_complex, as_rows
 from ..model.cloud import Cloud
 from ..progress import Progress
 from .flaws import IN_THE_AIR, PART
 from .short_steps import SHORT_STEP_M, plain_near, walk
-from .slabs import Axes
+from .slabs import Axes, are_empty
+from .strips import BOLE_RATIO
 from .trace import PLAIN_CLARITY, Trace
 from .track import STEP_M
 
@@ -22,6 +23,7 @@ CLIMBER = "it clings to a much thicker stem, and is probably a climber"
 NEAR_M = 2.5  # [physics] at breast height, from a trunk to its upright limb or its stilt
 THINNER = 0.75  # [physics] of the trunk's diameter: the halves of an even fork have 0.71
 JOINT_M = 0.5  # [physics] before it meets a trunk, a limb's or a root's bark is no longer round
+KINK_M, KINK_PLACES = 2.1, 12  # [physics] the rise that a kink spoils; [design] looked at on it
 STARTS = 3  # [speed] sections from which a limb or a root is followed
 CLIMBER_SHARE = 0.35  # [physics] of its host's diameter: a thicker stem stands by itself
 CLINGING_M, CLUNG_M = 0.03, 4.0  # [physics] a stem so near to another's bark for so far up
@@ -58,8 +60,10 @@ def by_contacts(
                     reasons[at], reasons[row] = None, ROOT
         if reasons[at]:
             continue
-        for row in (row for row in thinner if not reasons[row]):
-            if _is_limb_of(cloud, traces[row], trunk, noise_m, progress):
+        for row in (row for row in near if row != at and not reasons[row]):
+            if _carries_on(cloud, traces[row], trunk) or (
+                row in thinner and _is_limb_of(cloud, traces[row], trunk, noise_m, progress)
+            ):
                 reasons[row] = PART
             elif _climbs(traces[row], trunk):
                 reasons[row] = CLIMBER
@@ -87,6 +91,20 @@ def _is_limb_of(
         return False
     steps = _followed(cloud, trace, -SHORT_STEP_M, noise_m, progress)
     return bool(touch(steps.select(steps.z_m > trunk.axes.z_m[trunk.breast]), [trunk]).any())
+
+
+def _carries_on(cloud: Cloud, trace: Trace, trunk: Trace) -> bool:
+    """Whether it starts just above where the trunk ends, and wood leads across, as at a kink."""
+    if trace.seen[: trace.breast + 1].any() or not trunk.is_plain_at_breast:
+        return False
+    end, start = trunk.axes.select(slice(-1, None)), trace.track().axes.select(slice(1))
+    if not 0 <= start.z_m[0] - end.z_m[0] < KINK_M or start.radius_m > BOLE_RATIO * end.radius_m:
+        return False
+    way = np.linspace(*(as_rows(own.xy, own.z_m)[0] for own in (end, start)), KINK_PLACES)
+    places = Axes(
+        as_complex(way), way[:, 2], np.zeros(len(way), complex), start.radius_m.repeat(len(way))
+    )
+    return not are_empty(cloud, places, float(start.radius_m[0]), JOINT_M / 10).any()
 
 
 def _followed(

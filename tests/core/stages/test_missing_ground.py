@@ -65,7 +65,8 @@ def test_feet_on_a_slope_are_not_normalised(seed):
 @needs(ground_cover, "LAYER_RATIO", np.inf)
 def test_a_level_lawn_is_the_ground_at_any_z(seed):
     mapped = moved_up(stand(seed), 0.7).mapped()
-    return np.abs(ground_z_m(mapped) - 0.7).max() / 0.05
+    terrain_z_m = mapped.frame.elevation(mapped.map.terrain.at(mapped.stems.xyz))
+    return np.abs(np.append(ground_z_m(mapped), terrain_z_m) - 0.7).max() / 0.05
 
 
 @needs(scan_faults, "LEAST_SWELL", -np.inf)

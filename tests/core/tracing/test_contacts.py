@@ -24,6 +24,24 @@ def test_the_upright_limbs_of_a_pollard_are_no_trees(seed):
     return one_tree(wood, 70)
 
 
+@needs(contacts, "_carries_on", lambda *_: False)
+def test_a_stem_with_a_kink_is_one_tree(seed):
+    wood = Wood(seed=seed)
+    knots = (0, 0, 24), (0, 0.6, 21), (0, 1.3, 20), (0, 1.8, 20), (0.6, 2.2, 19), (0.7, 2.9, 18)
+    wood.tube(*[(4, 4 + y, z, diameter) for y, z, diameter in (*knots, (0.7, 11, 4))])
+    wood.keep(lambda x, y, z: (x > 4) | (z < 0.02))
+    wood.ball(4, 4.7, 10, 2)
+    return max(one_tree(wood, 20), abs(wood.mapped().at((4, 4))["height_m"] - 12))
+
+
+@needs(contacts, "are_empty", lambda *_: np.zeros(1, bool))
+def test_a_stem_with_a_hidden_foot_beside_a_high_stump_stays(seed):
+    wood = Wood(seed=seed)
+    wood.stem(4, 4, 30, 20, seen=(0, 2), arc_deg=180, shape=butt_swell)
+    wood.stem(3, 4.6, 25, 16, seen=(2.2, None), arc_deg=180)
+    return unless(len(wood.mapped()) == 2)
+
+
 def test_a_stem_with_a_hidden_foot_beside_a_trunk_stays():
     wood = Wood()
     wood.stem(4, 4, 60, 20, arc_deg=180, shape=butt_swell)
