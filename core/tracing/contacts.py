@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.arrays import Mask
-from ..geometry.plane import as_complex, as_rows
+from ..geometry.plane import as_rows
 from ..model.cloud import Cloud
 from ..progress import Progress
 from .flaws import IN_THE_AIR, PART
@@ -100,10 +100,9 @@ def _carries_on(cloud: Cloud, trace: Trace, trunk: Trace) -> bool:
     end, start = trunk.axes.select(slice(-1, None)), trace.track().axes.select(slice(1))
     if not 0 <= start.z_m[0] - end.z_m[0] < KINK_M or start.radius_m > BOLE_RATIO * end.radius_m:
         return False
-    way = np.linspace(*(as_rows(own.xy, own.z_m)[0] for own in (end, start)), KINK_PLACES)
-    places = Axes(
-        as_complex(way), way[:, 2], np.zeros(len(way), complex), start.radius_m.repeat(len(way))
-    )
+    share, places = np.linspace(0, 1, KINK_PLACES), start.select(np.zeros(KINK_PLACES, int))
+    xy, z_m = end.xy + share * (start.xy - end.xy), end.z_m + share * (start.z_m - end.z_m)
+    places = Axes(xy, z_m, 0 * places.slope, places.radius_m)
     return not are_empty(cloud, places, float(start.radius_m[0]), JOINT_M / 10).any()
 
 
