@@ -11,6 +11,7 @@ from ..geometry.arrays import Floats, Mask
 from ..geometry.plane import as_rows
 from ..model.grid import Grid
 from .bark import roundness
+from .crossings import comes_out_again
 from .slabs import Axes
 from .track import STEP_M, Track
 
@@ -148,8 +149,12 @@ def _apart_from(track: Track, rival: Track, breast_z_m: float) -> Track | None:
     shared &= (unseen_m < STEP_M) | (
         (z_m[0] > rival.axes.z_m[-1] - STEP_M) & (unseen_m < MAX_CONTINUATION_M)
     )
-    # From where it meets the rival above breast height, the track is on the rival or its fork.
-    own = ~shared & (np.cumsum(shared & (z_m >= breast_z_m)) == 0)
+    # From where it meets the rival above breast height, the track is on the rival or its fork,
+    # unless the two only cross.
+    meets = shared & (z_m >= breast_z_m)
+    own = ~shared & (np.cumsum(meets) == 0)
+    if meets.any():
+        own |= comes_out_again(track, shared, int(meets.argmax()))
     if own.sum() <= shared[z_m < z_m[0] + FOOT_M].sum():
         return None
     track = track.select(own) if shared.any() else track
