@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..geometry.arrays import ComplexXy, Floats
+from ..geometry.arrays import ComplexXy, Floats, Mask
 from ..model.cloud import Cloud
-from .slabs import FAR_M, cut_slabs
+from .slabs import FAR_M, Axes, cut_slabs
 from .trace import ANGLES, Trace
 
 HALF_M, REACH = 0.15, 2.0  # [design] half the slice's thickness, and its reach in radii
@@ -27,12 +27,17 @@ def own_slice(
     """The points about a section, within `reach` radii, without those of the other stems."""
     axes = trace.axes.select(slice(level, level + 1))
     offset = cut_slabs(cloud, axes, half_m, reach * axes.radius_m, 6000).offset[0]
-    offset = offset[offset != FAR_M]
+    return offset[are_own(offset, axes, others)]
+
+
+def are_own(offset: ComplexXy, axes: Axes, others: Sequence[Trace]) -> Mask:
+    """Which points of one section's slab are no padding, and on none of the other stems."""
+    is_own: Mask = offset != FAR_M
     for other in others:
         at = np.abs(other.axes.z_m - axes.z_m[0]).argmin()
         apart_m = np.abs(offset + axes.xy[0] - other.centre_at(axes.z_m))
-        offset = offset[apart_m > other.axes.radius_m[at] + 3 * other.scatter_m[at]]
-    return offset
+        is_own &= apart_m > other.axes.radius_m[at] + 3 * other.scatter_m[at]
+    return is_own
 
 
 def blurred_wall(

@@ -219,7 +219,7 @@ def _traces_from(
     flawed += [Flawed(trace, RIDGE) for trace in compress(traces, ridges)]
     traces = with_far_sides(cloud, [*compress(traces, ~ridges)], progress.part(1, 1))
     traces = [with_deep_shell(cloud, through_ivy(cloud, trace)) for trace in traces]
-    traces = with_breaks(cloud, [over_ripples(cloud, trace, noise_m) for trace in traces])
+    traces = with_breaks(cloud, over_ripples(cloud, traces, noise_m))
     return [*map(with_taper_height, progress.part(1, 1).each(traces))], flawed
 
 

@@ -29,7 +29,8 @@ JOINED = 0.9  # [physics] of both radii: stems that only press together stay fur
 JUTS = 0.25  # [real] of the first radius: less is the bark of one uneven stem
 LEAST_SHARE = 0.15  # [statistics] of the first circle's points, on the second
 MOST_BURIED = 0.15  # [physics] of those: bark within the second circle denies it
-LEAST_CLARITY = 0.45  # [real] rough twins have 0.5 and more, and circles in foliage under 0.4
+SEAM_SHARE = 0.5  # [physics] of the usual bark: none is left in a seam, and all behind a shrub
+LEAST_CLARITY = 0.45  # [real] twins with the roughest bark have about 0.6
 MOST_FACING = 0.985  # [physics] an arc of 35°: any circle fits a shorter one
 NARROWING = 0.85  # [physics] of how far it juts a metre below: a buttress draws in faster
 TRIAL_BLUR = 0.04  # [design] of the radius: how roughly the nearest trial fits
@@ -111,6 +112,11 @@ def _second_circles(
     is_shown = (on > LEAST_SHARE * is_own.sum(axis=1)) & (
         np.sum(residual_m < -2 * shell_m, axis=1) < MOST_BURIED * on
     )
+    # A circle round a shrub or a thin neighbour passes for bark in thick noise, but hides none.
+    girth = np.outer(first.radius_m, np.exp(1j * ANGLES)) - centre[:, None]
+    seam = np.mean(np.abs(girth) < fitted.axes.radius_m[:, None] - shell_m, axis=1)
+    in_seam = np.sum(is_own & (residual_m < -shell_m), axis=1)
+    is_shown &= in_seam < SEAM_SHARE * seam * is_own.sum(axis=1)
     return fitted.axes, is_shown & _are_twins(first.radius_m, np.abs(centre), fitted)
 
 

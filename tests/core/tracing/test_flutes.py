@@ -1,5 +1,7 @@
 """Fluted stems, whose true girth is that of the convex hull of their drawn outline."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
@@ -81,7 +83,7 @@ def fluted_to_the_top(seed, dbh_cm, count, depth, noise_m, per_m2=2500):
     return mapped.at((4.5, 4.5), 1)["dbh_cm"] * np.pi / ConvexHull(outline.T).area - 1, mapped
 
 
-@needs(tracer, "over_ripples", lambda _, trace, __: trace)
+@needs(tracer, "over_ripples", lambda _, traces, __: traces)
 def test_a_tape_rides_over_shallow_flutes(seed):
     error, mapped = fluted_to_the_top(seed, 63, 13, 0.08, 0.003)
     return abs(error) / 0.025 + unless("tape" in str(mapped.at((4.5, 4.5))["note"]))
@@ -110,8 +112,18 @@ def test_a_tape_goes_under_the_lianas_on_a_round_stem(seed):
     wood.conifer(3, 3, 50, 26, per_m2=2500)
     for angle in (0, 1.4, 3, 4.9):
         x, y = 3 + 0.285 * np.array([np.cos(angle), np.sin(angle)])
-        wood.limb((x, y, 0), (x, y, 4), 2, per_m2=9000)
+        wood.limb((x, y, 0), (x, y, 2.3), 2, per_m2=9000)  # too short to be traced as stems
     return abs(wood.mapped().at((3, 3))["dbh_cm"] - 50)
+
+
+@needs(ripples, "are_own", lambda offset, *_: np.ones(len(offset), bool))
+def test_a_neighbour_that_has_drawn_the_fit_aside_is_no_flute(seed):
+    wood = Wood(6, noise=0.004, seed=seed)
+    wood.stem(3, 3, 26, 26, seen=(0, 6))
+    wood.stem(3.21, 3, 12, seen=(0, 6), per_m2=8000)
+    thin, thick = sorted(wood.tracing().traces, key=lambda trace: trace.dbh_cm)
+    drawn = replace(thick, axes=thick.axes.moved(0.014 + 0j, 0, thick.axes.radius_m + 0.014))
+    return unless(not ripples.over_ripples(wood.cloud(), [drawn, thin], 0.004)[0].bridged)
 
 
 def test_a_shrub_in_the_shadow_of_a_half_seen_stem_is_no_flute():

@@ -49,6 +49,23 @@ def test_stems_that_are_mapped_apart_keep_their_own_diameters(seed):
     return np.abs(twins(seed, 0.255).mapped().stems.column("dbh_cm") - [30, 30]).max()
 
 
+@needs(twin_trunks, "SEAM_SHARE", 100, seed=5)
+def test_a_shrub_against_a_stem_is_no_twin_in_thick_noise(seed):
+    wood = Wood(6, noise=0.02, seed=seed)
+    wood.stem(3, 3, 45, 20, seen=(0, 8), shape=butt_swell)
+    wood.bush(3.335, 3, 2.5, 0.06, 3000)
+    return abs(wood.mapped().at((3, 3), 0.1)["dbh_cm"] - 45) / 2
+
+
+@needs(twin_trunks, "SEAM_SHARE", 100, seed=72)
+def test_nor_is_a_thin_neighbour(seed):
+    wood = Wood(7, noise=0.015, seed=seed)
+    wood.stem(3, 3, 60, 20, seen=(0, 9), shape=butt_swell)
+    wood.stem(3.38, 3, 12, seen=(0, 8), shape=butt_swell)
+    wood.seen_from((3.3, 9, 1.5), step_deg=0.1)
+    return np.abs(np.sort(wood.mapped().stems.column("dbh_cm")) - [12, 60]).max() / 1.2
+
+
 @needs(twin_trunks, "NARROWING", 0)
 def test_a_buttress_is_no_twin(seed):
     wood = Wood(seed=seed)
