@@ -16,11 +16,12 @@ from scan_faults import mapped
 from scipy.spatial.transform import Rotation
 
 from stemmap.core import pipeline
-from stemmap.core.geometry.arrays import Array, Floats, Points
+from stemmap.core.geometry.arrays import Array, ComplexXy, Floats, Points
 from stemmap.core.geometry.plane import as_complex, as_rows
 
 BENDS_M = {"Bent, to a radius of 1.2 m": (0.2, 2), "Bent, to a radius of 0.8 m": (0.3, 2)}
 BENT_M, PARTING_M, HUMMOCK_M = 7.0, 2.5, 0.8
+CROSSING_M, CROSSING_SLOPE = 3.5, 0.25
 HEADS = ("Form", "Trees", "Mapped", "DBH right", "Ground within 0.2 m", "`good` but wrong")
 
 
@@ -45,16 +46,15 @@ def bent(xyz: Points, dbh_m: float, swing_m: float, turns: float, phases: Floats
     return xyz[xyz[:, 2] > 0]
 
 
-def twinned(xyz: Points, clean: pipeline.StemMap, step: complex) -> Points:
-    """With a copy that is one `step` aside, and leans away from it higher up."""
+def with_copy(xyz: Points, clean: pipeline.StemMap, aside: ComplexXy, size: float = 1) -> Points:
+    """Each point's copy is so far `aside`, and `size` times as far from the axis."""
     (trace,), frame = clean.traces.values(), clean.cloud.frame
     z_m = frame.to_local(xyz)[:, 2]
     centre = as_complex(frame.to_map(as_rows(trace.centre_at(z_m))))
     radius_m = np.interp(z_m, trace.axes.z_m, trace.axes.radius_m)
-    aside = step * (1 + 0.1 * np.maximum(xyz[:, 2] - PARTING_M, 0) / abs(step))
-    own = as_complex(xyz)
-    first, second = (np.abs(own - centre + side * aside) > radius_m for side in (-1, 1))
-    return np.vstack([xyz[first], as_rows(own + aside, xyz[:, 2])[second]])
+    out = as_complex(xyz) - centre
+    first, second = np.abs(out - aside) > size * radius_m, np.abs(size * out + aside) > radius_m
+    return np.vstack([xyz[first], as_rows(centre + size * out + aside, xyz[:, 2])[second]])
 
 
 def forms(
@@ -66,14 +66,22 @@ def forms(
         crooked = bent(xyz, dbh_cm / 100, *bend, rng.uniform(0, 2 * np.pi, 2))
         yield name, on_ground(crooked, rng), dbh_cm, 0
     for share in (0.4, 0.7):
-        both = twinned(xyz, clean, share * dbh_cm / 100 * np.exp(2j * np.pi * rng.random()))
+        apart_m = share * dbh_cm / 100 + 0.1 * np.maximum(xyz[:, 2] - PARTING_M, 0)
+        both = with_copy(xyz, clean, apart_m * np.exp(2j * np.pi * rng.random()))
         name = f"Twins, {share} diameters apart"
         yield name, on_ground(both, rng), dbh_cm * (1 + 2 * share / np.pi), 0
     yield f"On a hummock of {HUMMOCK_M} m", on_ground(xyz, rng, HUMMOCK_M), dbh_cm, HUMMOCK_M
+    aside = CROSSING_SLOPE * (xyz[:, 2] - CROSSING_M) + 0.4j * dbh_cm / 100
+    both = with_copy(xyz, clean, aside * np.exp(2j * np.pi * rng.random()), 0.5)
+    yield "Half as thick, and crossing the tree", on_ground(both, rng), dbh_cm / 2, 0
 
 
-def counts(stem_map: pipeline.StemMap, dbh_cm: float, ground_m: float) -> Array:
-    stems = stem_map.stems
+def counts(
+    stem_map: pipeline.StemMap, clean: pipeline.StemMap, dbh_cm: float, ground_m: float
+) -> Array:
+    stems, clean_cm = stem_map.stems, clean.stems.column("dbh_cm")[0]
+    if dbh_cm < clean_cm:  # the tree that is crossed does not count
+        stems = stems.select(~(stems.column("dbh_cm") > 0.8 * clean_cm))
     is_right = np.abs(stems.column("dbh_cm") - dbh_cm) < max(2, 0.07 * dbh_cm)
     ground_z_m = stem_map.cloud.frame.elevation(stems.column("z_ground"))
     on_foot = np.abs(ground_z_m - ground_m) < 0.2
@@ -92,7 +100,7 @@ def main() -> None:
         clean = mapped(on_ground(xyz, rng))
         if len(clean.stems) == len(clean.traces) == 1 and clean.stems.quality[0] != "poor":
             for name, points, *truth in forms(xyz, clean, rng):
-                totals[name] = totals.get(name, 0) + counts(mapped(points), *truth)
+                totals[name] = totals.get(name, 0) + counts(mapped(points), clean, *truth)
     print(f"| {' | '.join(HEADS)} |\n| --- |" + " --: |" * (len(HEADS) - 1))
     for name, figures in totals.items():
         print(f"| {name} | {' | '.join(map(str, figures))} |")

@@ -48,7 +48,7 @@ def test_each_awkward_form_is_compared_with_the_tree_as_scanned(tmp_path):
     wood = Wood(ground=False)
     wood.conifer(0, 0, 30, 12, per_m2=2500)
     rows = table_of("awkward_trees.py", save_scan(tmp_path / "one.las", np.concatenate(wood.parts)))
-    assert [row[1:] for row in rows] == [["1", "1", "1", "1", "0"]] * 5
+    assert [row[1:] for row in rows] == [["1", "1", "1", "1", "0"]] * 6
 
 
 def test_each_fault_is_compared_with_the_clean_scan(tmp_path):
