@@ -106,14 +106,22 @@ def test_the_stems_of_a_stool_stay_apart_though_each_is_seen_only_from_outside()
     assert [mapped.at(xy)["dbh_cm"] for xy in centres] == pytest.approx([20] * 5, abs=1)
 
 
-@needs(ripples, "GROOVE_SPREADS", -1)
-def test_a_tape_goes_under_the_lianas_on_a_round_stem(seed):
+def error_under_lianas_cm(seed, liana_m):
     wood = Wood(6, seed=seed)
     wood.conifer(3, 3, 50, 26, per_m2=2500)
     for angle in (0, 1.4, 3, 4.9):
         x, y = 3 + 0.285 * np.array([np.cos(angle), np.sin(angle)])
-        wood.limb((x, y, 0), (x, y, 2.3), 2, per_m2=9000)  # too short to be traced as stems
+        wood.limb((x, y, 0), (x, y, liana_m), 2, per_m2=9000)
     return abs(wood.mapped().at((3, 3))["dbh_cm"] - 50)
+
+
+def test_a_tape_goes_under_the_lianas_on_a_round_stem():
+    assert error_under_lianas_cm(0, 4) < 1
+
+
+@needs(ripples, "GROOVE_SPREADS", -1)
+def test_it_also_goes_under_lianas_too_short_to_be_traced(seed):
+    return error_under_lianas_cm(seed, 2.3)
 
 
 @needs(ripples, "are_own", lambda offset, *_: np.ones(len(offset), bool))
