@@ -46,6 +46,11 @@ class GroundCover:
         return cls(is_filled.mean(axis=0))
 
     @property
+    def is_layer(self) -> bool:
+        """Whether far more points lie at the terrain than just above it, as on open ground."""
+        return bool(self.shares[GROUND].max() > LAYER_RATIO * self.shares[HERBS].mean())
+
+    @property
     def may_be_cut(self) -> bool:
         """Whether the points at the terrain are like those above it, and make no layer."""
         ground, herbs = self.shares[GROUND].max(), self.shares[HERBS].mean()

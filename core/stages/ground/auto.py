@@ -18,6 +18,7 @@ from .cones import under_cones
 from .normalised import cut_at_m
 from .reflections import under_ground
 from .sheets import wide_sheets
+from .stem_feet import hang_under, stem_feet, through_feet
 from .thin_plate import ThinPlate, with_detail
 
 CELL_M = 0.2  # [design]
@@ -52,6 +53,9 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
     cells = Grid.covering(cloud.extent_m, CELL_M)
     terrain, lows = _onto_lowest(cloud, cells, progress.part(0, 0.9))
     sheets, cover = wide_sheets(cloud), GroundCover.of(cloud, terrain, progress)
+    is_plain = cover.is_layer and len(sheets.xyz) > LEAST_COVER * len(lows)
+    if not is_plain and hang_under(feet := stem_feet(cloud, lows), terrain, len(lows)):
+        return _without_ground(feet, terrain, progress)
     if gap_m := cover.second_ground_m or sheets.second_ground_m:
         warn_of_second_ground(gap_m, progress)
     elif (is_image := under_ground(cloud, sheets, terrain)) is not None:
@@ -71,12 +75,16 @@ def model(cloud: Cloud, settings: Settings, progress: Progress) -> Grid:
         )
         return cells.with_values(np.full(cells.values.shape, cloud.frame.to_local(np.zeros(3))[2]))
     if on_ground.mean() < LEAST_COVER:
-        progress.warn(
-            "The scan shows little or no ground, so the terrain is drawn through the feet of the "
-            f"stems. If those were cut off too, breast height is too high: {GIVE_TERRAIN}"
-        )
-        return terrain
+        return _without_ground(stem_feet(cloud, lows), terrain, progress)
     return _centred_in_layer(terrain, cloud, np.flatnonzero(on_ground))
+
+
+def _without_ground(feet: Points, terrain: Grid, progress: Progress) -> Grid:
+    progress.warn(
+        "The scan shows little or no ground, so the terrain is drawn through the feet of the "
+        f"stems. If those were cut off too, breast height is too high: {GIVE_TERRAIN}"
+    )
+    return through_feet(feet, terrain)
 
 
 def _onto_lowest(cloud: Cloud, cells: Grid, progress: Progress) -> tuple[Grid, Points]:
