@@ -1,4 +1,4 @@
-"""Stems that are parts of others by where they meet them: limbs, stilt roots and climbers."""
+"""Stems that are parts of others by where they meet them: limbs, roots, ridges and climbers."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from ..geometry.arrays import Mask
 from ..geometry.plane import as_rows
 from ..model.cloud import Cloud
 from ..progress import Progress
-from .flaws import IN_THE_AIR, PART
+from .flaws import BESIDE, IN_THE_AIR, LIMB_SHARE, OVERLAP, PART, RIDGE, ROUND_DEG
 from .short_steps import SHORT_STEP_M, plain_near, walk
 from .slabs import Axes, are_empty
 from .strips import BOLE_RATIO
+from .taped_girth import HIGHEST_M
 from .trace import PLAIN_CLARITY, Trace
 from .track import STEP_M
 
@@ -67,6 +68,8 @@ def by_contacts(
                 reasons[row] = PART
             elif _climbs(traces[row], trunk):
                 reasons[row] = CLIMBER
+            elif _is_ridge_of(traces[row], trunk):
+                reasons[row] = RIDGE
     return reasons
 
 
@@ -127,3 +130,16 @@ def _climbs(trace: Trace, host: Trace) -> bool:
     if trace.dbh_cm > CLIMBER_SHARE * host.dbh_cm:
         return False
     return bool(STEP_M * touch(trace.track().axes, [host], CLINGING_M).sum() > CLUNG_M)
+
+
+def _is_ridge_of(trace: Trace, trunk: Trace) -> bool:
+    """Whether it is open on one side, lies along the trunk from breast height, and ends in it."""
+    top_m = trace.height_m[-1]
+    if top_m > HIGHEST_M or trunk.height_m[-1] < top_m + KINK_M:
+        return False
+    own = trace.axes.select(slice(trace.breast, None))
+    trunk_m = np.interp(own.z_m, trunk.axes.z_m, trunk.axes.radius_m)
+    apart = np.abs(own.xy - trunk.centre_at(own.z_m)) / (own.radius_m + trunk_m)
+    is_open = trace.arc_deg[trace.breast :].max() < ROUND_DEG
+    is_thin = own.radius_m[0] < LIMB_SHARE * trunk_m[-1]
+    return bool(is_open and is_thin and apart.max() < BESIDE and apart[-1] < OVERLAP)

@@ -30,16 +30,15 @@ def without_leap(cloud: Cloud, terrain: Grid, track: Track) -> Track:
         if (
             track.axes.radius_m[below + 1] < LIMB_M
             and (is_round or abs(slope - lower.axes.slope[:FOOT_SECTIONS].mean()) > TURN_SLOPE)
-            and z_m[below] - lower.ground_z_m(terrain) > LOWEST_M
-            and _crosses_air(cloud, track, below)
+            and _crosses_air(cloud, track, below, lower.ground_z_m(terrain) + LOWEST_M)
         ):
             return lower
     return track
 
 
-def _crosses_air(cloud: Cloud, track: Track, below: int) -> bool:
+def _crosses_air(cloud: Cloud, track: Track, below: int, lowest_z_m: float) -> bool:
     ends = track.axes.select(slice(below, below + 2))
     z_m = np.arange(ends.z_m[0] + STEP_M, ends.z_m[1] - STEP_M / 2, STEP_M)
     slope = np.full(len(z_m), np.diff(ends.xy)[0] / np.diff(ends.z_m)[0])
     gap = Axes(track.centre_at(z_m), z_m, slope, track.radius_at(z_m))
-    return bool(are_empty(cloud, gap, STEP_M / 2, AIR_M).any())
+    return bool(are_empty(cloud, gap, STEP_M / 2, AIR_M)[z_m > lowest_z_m + STEP_M].any())

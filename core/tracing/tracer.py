@@ -17,6 +17,7 @@ from ..model.ground_cover import GroundCover
 from ..progress import Progress
 from ..system.threads import batches, in_threads, side_by_side
 from .bark import roundness
+from .borrowed_tops import own_parts
 from .breaks import with_breaks
 from .contacts import by_contacts
 from .cores import core_guess, core_or_ring
@@ -33,7 +34,7 @@ from .false_stems import (
     thinner_guess,
     wood_share,
 )
-from .feet import on_their_trunks, with_plainer_foot
+from .feet import on_plainer_feet, on_their_trunks, with_plainer_foot
 from .flaws import IN_THE_AIR, RIDGE, are_ridges, flaws
 from .forks import along_main_branches, with_main_branch
 from .glimpses import are_glimpsed, stands_apart
@@ -58,7 +59,7 @@ from .taped_girth import taped
 from .taper_height import with_taper_height
 from .thinned_bark import thinned_spacing_m, without_thinning
 from .trace import Trace
-from .track import Track
+from .track import STEP_M, Track
 from .twin_trunks import with_twin_trunks
 from .twins import twin_step_m
 
@@ -178,6 +179,7 @@ def _traces_from(
     is_faint[is_giant] = [is_faint_giant(fit, noise_m, vouched) for fit in fits]
     tracks, breast_m = [*compress(tracks, ~is_ring)], settings.breast_height_m
     doubted = np.flatnonzero(is_faint[~is_ring]).tolist()
+    rivals = tracks
     tracks = distinct_stems(tracks, known_tracks, terrain, breast_m, noise_m, vouched, doubted)
     traces = [trace for trace in shaped(tracks, progress.part(0.75, 0.9)) if trace.seen.any()]
 
@@ -189,10 +191,17 @@ def _traces_from(
         for at, other in zip(guesses, shaped([*guesses.values()], share), strict=True):
             traces[at] = better(traces[at], other)
 
+    def keep_to_own_wood(rows: Sequence[int]) -> None:
+        parts = own_parts(cloud, terrain, {at: traces[at] for at in rows}, noise_m, progress)
+        try_out([*map(parts.get, range(len(traces)))], _if_seen, progress.hidden())
+
     if (raised_m := raised_feet_m(cloud, terrain, traces)).any():
         terrain = with_mounds(terrain, traces, raised_m)
         lifted = [own.track() if up_m else None for own, up_m in zip(traces, raised_m, strict=True)]
-        try_out(lifted, lambda own, new: new if new.seen.any() else own, progress.hidden())
+        try_out(lifted, _if_seen, progress.hidden())
+    try_out(on_plainer_feet(traces, rivals), with_plainer_foot, progress.hidden())
+    # One with no foot may be all limb, which its whole length has yet to show.
+    keep_to_own_wood([at for at, trace in enumerate(traces) if trace.hidden_m <= STEP_M])
     refit(thinner_guess, likelier, progress.part(0.9, 0.97))
     refit(partial(core_guess, cloud), core_or_ring, progress.hidden())
     for at in np.flatnonzero([*map(is_too_slender, traces)]):
@@ -213,6 +222,7 @@ def _traces_from(
     traces = [trace for trace, why in zip(traces, reasons, strict=True) if not why]
     branches = along_main_branches(cloud, terrain, traces, noise_m, progress)
     try_out(branches, with_main_branch, progress.hidden())
+    keep_to_own_wood(range(len(traces)))
     traces = with_twin_trunks(cloud, traces, noise_m, progress)
     traces = taped(cloud, traces, noise_m, progress.part(0.97, 1))
     ridges = are_ridges(traces)
@@ -221,6 +231,10 @@ def _traces_from(
     traces = [with_deep_shell(cloud, through_ivy(cloud, trace)) for trace in traces]
     traces = with_breaks(cloud, over_ripples(cloud, traces, noise_m))
     return [*map(with_taper_height, progress.part(1, 1).each(traces))], flawed
+
+
+def _if_seen(own: Trace, refitted: Trace) -> Trace:
+    return refitted if refitted.seen.any() else own
 
 
 def _noise_m(cloud: Cloud, seeds: Seeds) -> float:

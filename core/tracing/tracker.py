@@ -6,6 +6,8 @@ tapers the radius. The update is a RANSAC search and a robust fit, with the pred
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..geometry.arrays import ComplexXy, Floats, Indices, Mask
@@ -49,12 +51,37 @@ def follow(
     cloud: Cloud, terrain: Grid, starts: Cylinders, noise_m: float, progress: Progress
 ) -> list[Track]:
     """One track for each start."""
+    tracks = _followed(cloud, terrain, starts, noise_m, progress, (STEP_M, -STEP_M))
+    return [*map(_well_supported, tracks, starts.axes.z_m)]
+
+
+def follow_down(
+    cloud: Cloud,
+    terrain: Grid,
+    starts: Cylinders,
+    noise_m: float,
+    progress: Progress,
+    lowest_z_m: Floats,
+) -> list[Track]:
+    """For each start, all that was found on the way down to its `lowest_z_m`."""
+    return _followed(cloud, terrain, starts, noise_m, progress, (-STEP_M,), lowest_z_m)
+
+
+def _followed(
+    cloud: Cloud,
+    terrain: Grid,
+    starts: Cylinders,
+    noise_m: float,
+    progress: Progress,
+    steps_m: Sequence[float],
+    lowest_z_m: Floats | None = None,
+) -> list[Track]:
     count = len(starts.axes)
-    stem = np.tile(np.arange(count), 2)
-    step_m = np.repeat([STEP_M, -STEP_M], count)
-    state, misses = starts.select(stem), np.zeros(2 * count, int)
+    step_m = np.repeat(steps_m, count)
+    stem = np.arange(len(step_m)) % count
+    state, misses = starts.select(stem), np.zeros(len(stem), int)
     steepest = np.clip(1.5 * np.abs(starts.axes.slope), LIMB_SLOPE, STEEPEST_SLOPE)
-    taper = np.full(2 * count, TAPER)
+    taper = np.full(len(stem), TAPER)
     seen = [(np.arange(count), starts)]
     while len(stem):
         progress.check()
@@ -71,6 +98,8 @@ def follow(
         seen.append((stem[found], fitted.select(found)))
         misses = np.where(found, np.maximum(misses - GAP_FORGIVEN, 0), misses + 1)
         going = np.where(step_m > 0, misses <= LONGEST_GAP_STEPS, height_m > STEP_M + 0.1)
+        if lowest_z_m is not None:
+            going &= expected.axes.z_m > lowest_z_m[stem]
         # Each stem's taper is learnt on the way up, since it quickens into the crown.
         lost_m = (expected.axes.radius_m - fitted.axes.radius_m) * (found & (step_m > 0))
         taper = np.clip(taper + TAPER_GAIN * lost_m / STEP_M, TAPER, MOST_TAPERS * TAPER)
@@ -78,8 +107,7 @@ def follow(
         stem, step_m, misses, taper = stem[going], step_m[going], misses[going], taper[going]
 
     owner = np.concatenate([stems for stems, _ in seen])
-    tracks = Track.of_each(owner, Cylinders.joined([part for _, part in seen]))
-    return [*map(_well_supported, tracks, starts.axes.z_m)]
+    return Track.of_each(owner, Cylinders.joined([part for _, part in seen]))
 
 
 def _ground_below(terrain: Grid, axes: Axes) -> Floats:

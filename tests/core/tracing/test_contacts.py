@@ -89,3 +89,21 @@ def test_a_sapling_that_leans_away_from_a_trunk_is_no_climber(seed):
     wood.tube((4, 4, 0, 58), (4, 4, 0.6, 51), (4, 4, 1.3, 50), (4, 4, 10, 44))
     wood.tube((4.33, 4, 0, 12), (4.33, 4, 1.3, 10), (4.9, 4, 8, 4))
     return unless(len(wood.mapped()) == 2)
+
+
+def joining_a_trunk(seed, out, diameter, top):
+    """A thinner body stands `out` from the trunk's centre, and runs up into it."""
+    wood = Wood(seed=seed)
+    wood.tube((4, 4, 0, 44), (4, 4, 1.3, 40), (4, 4, 12, 28))
+    knots = (out + 0.08, 0, diameter + 2), (out, 1.3, diameter), (0.1, top, diameter)
+    wood.tube(*[(4, 4 + y, z, diameter) for y, z, diameter in knots])
+    wood.ball(4, 4, 13, 2)
+    return wood
+
+
+@needs(contacts, "_is_ridge_of", lambda *_: False)
+def test_a_stout_ridge_that_is_seen_from_one_side_is_no_second_tree(seed):
+    wood = joining_a_trunk(seed, 0.3, 22, 3)
+    wood.keep(lambda x, y, z: (x > 3.98) | (z < 0.02))
+    mapped = wood.mapped()
+    return unless(len(mapped) == 1 and "buttresses" in mapped.reasons_near((4, 4.3)))

@@ -46,7 +46,8 @@ def test_a_neighbour_that_crosses_the_fork_is_no_branch(seed):
     wood.limb((5, 4, FORK_M), (5, 4, FORK_M + 5), 13, 10)
     wood.limb((1, 4.3, 0), (6.8, 4.3, FORK_M + 5), 26, 18)
     upright = max(wood.tracing().traces, key=lambda trace: trace.dbh_cm)
-    return abs(upright.axes.xy[-1] - upright.axes.xy[0]) / 0.1
+    astray_m = abs(upright.axes.xy[-1] - upright.axes.xy[0])
+    return max(astray_m / 0.1, abs(upright.height_m[-1] - FORK_M - 5))
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,7 @@ from woods import Wood, butt_swell
 LEVEL = Grid(np.zeros((40, 40)), 0.2)
 
 
-@needs(tracer, "without_leap", lambda cloud, terrain, track: track)
+@needs(leaps, "_crosses_air", lambda *_: False)
 def test_a_stem_does_not_leap_through_the_air_to_a_neighbours_limb(seed):
     wood = Wood(8, seed=seed)
     wood.stem(3, 4, 12, 14, seen=(0, 6), shape=butt_swell)

@@ -7,7 +7,9 @@ import pytest
 
 from heuristics import needs, unless
 from stemmap.core.model.grid import Grid
-from stemmap.core.tracing import duplicates, false_stems, feet, trace
+from stemmap.core.tracing import duplicates, false_stems, feet, trace, tracer
+from stemmap.core.tracing.slabs import Axes
+from stemmap.core.tracing.track import Track
 from woods import Wood
 
 LEVEL = Grid(np.zeros((40, 40)), 0.2)
@@ -73,3 +75,34 @@ def test_the_error_of_a_dbh_from_a_flat_strip_is_within_its_interval(seed):
     tree = wood.mapped().at((3, 3), within=0.1)
     assert tree["dbh_cm"] != pytest.approx(30, abs=2)
     return abs(tree["dbh_cm"] - 30) / (1.96 * tree["dbh_se_cm"])
+
+
+def on_the_foot_of(foot_radius_m, foot_x, astray_m, seed):
+    """A 16 cm stem, with a long track that lies `astray_m` off it below, and a short, plain one."""
+    wood = Wood(6, seed=seed, noise=0.008)
+    wood.conifer(3, 3, 16, 30, seen=(0, 9), per_m2=2500)
+    x, y = wood.cloud().frame.to_local(np.array([[3.0, 3]]))[0]
+    z_m, ones = np.arange(0.3, 9, 0.5), np.ones(18)
+    off_m = np.interp(z_m, (2, 3), (astray_m, 0))
+    axes = Axes(x + off_m + 1j * y, z_m, 0j * ones, 0.08 - off_m / 6)
+    long = Track(axes, 0.008 * ones, 0.85 - 3 * off_m, 0j * ones)
+    axes = Axes((x + foot_x + 1j * y) * ones, z_m, 0j * ones, foot_radius_m * ones)
+    return wood, [long, replace(long, axes=axes, clarity=0.9 * ones).select(slice(6))]
+
+
+@needs(feet, "PLAINER", np.inf)
+def test_a_track_that_wins_by_its_length_takes_the_plainer_foot_of_a_rival(seed):
+    wood, tracks = on_the_foot_of(0.08, 0, 0.12, seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracer, "track_seeds", lambda *_: tracks)
+        patch.setattr(tracer, "on_their_trunks", lambda *_: [])  # its search may fail in a crown
+        (stem,) = wood.tracing().traces
+    return max(abs(stem.dbh_cm - 16) / 0.7, abs(stem.height_m[-1] - 9))
+
+
+@needs(feet, "BOLE_RATIO", np.inf)
+def test_but_not_that_of_a_ridge_too_thin_to_bear_it(seed):
+    wood, (_, ridge) = on_the_foot_of(0.03, 0.05, 0, seed)
+    stem = wood.tracing().traces[0]
+    faint = replace(stem, clarity=stem.clarity / 2)
+    return unless(feet.on_plainer_feet([faint], [ridge]) == [None])
