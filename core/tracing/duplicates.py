@@ -30,8 +30,6 @@ PAIR_WIDEST_M = 0.2  # [physics] within a larger radius, they may be its buttres
 PAIR_MERIT = 0.7  # [real] of its merit, for each of them
 WIDTH_POWER = 0.5  # [tuned] of the bark's width, in a track's rank
 BLURRING_NOISE_M = (0.007, 0.012)  # [real] over which wide circles come to fit twigs as well
-BUTTRESS_M = 4.0  # [physics] above breast height, buttresses end within this
-BUTTRESS_RADII = 2  # [tuned] and their stem is over this many times as thick
 
 
 def distinct_stems(
@@ -159,22 +157,11 @@ def _apart_from(track: Track, rival: Track, breast_z_m: float) -> Track | None:
         return None
     track = track.select(own) if shared.any() else track
 
-    if _is_buttress(track, rival, breast_z_m):
-        return None
     below_z_m = np.append(np.arange(breast_z_m, track.axes.z_m[0] - STEP_M / 2, 0.25), breast_z_m)
     apart_m = np.abs(track.centre_at(below_z_m) - rival.centre_at(below_z_m))
     thickest_m = np.maximum(track.radius_at(below_z_m), rival.radius_at(below_z_m))
     doubt_m = DRIFT * (_unseen_m(track, below_z_m) + _unseen_m(rival, below_z_m))
     return None if (apart_m < thickest_m + doubt_m).any() else track
-
-
-def _is_buttress(track: Track, rival: Track, breast_z_m: float) -> bool:
-    """Whether a short track runs up into a much thicker stem, as a buttress or prop root does."""
-    z_m = track.axes.z_m[-1] + np.arange(0, 2, 0.25)
-    rival_radius_m, radius_m = rival.radius_at(z_m), np.median(track.axes.radius_m)
-    meets = np.abs(track.centre_at(z_m) - rival.centre_at(z_m)) < rival_radius_m + radius_m / 2
-    low = z_m[0] < breast_z_m + BUTTRESS_M and z_m[0] < rival.axes.z_m[-1]
-    return bool(low and meets.any() and rival_radius_m[0] > BUTTRESS_RADII * radius_m)
 
 
 def _stands(track: Track, ground_z_m: float, breast_height_m: float, vouched: bool) -> bool:

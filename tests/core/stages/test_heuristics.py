@@ -17,12 +17,12 @@ from stemmap.core.tracing import (
     dense_crowns,
     duplicates,
     false_stems,
+    fitted_stems,
     matching,
     seeds,
     stem_model,
     stem_priors,
     taped_girth,
-    tracer,
     tracker,
 )
 from woods import Wood, butt_swell
@@ -62,7 +62,7 @@ def tufts(wood, x, y, low_m, high_m, out_m, count, points=12):
     wood.add(*(centres.repeat(points, axis=0) + wood.rng.normal(0, 0.012, (count * points, 3))).T)
 
 
-@needs(tracer, "thinner_guess", lambda trace, noise_m: None, seed=2)
+@needs(fitted_stems, "thinner_guess", lambda trace, noise_m: None, seed=2)
 def test_leafy_saplings_are_not_widened(seed):
     wood = Wood(6, noise=0.008, seed=seed)
     for x, y in PLACES:

@@ -18,10 +18,10 @@ from stemmap.core.tracing import (
     blurred_wall,
     duplicates,
     false_stems,
+    fitted_stems,
     flaws,
     outer_wall,
     taped_girth,
-    tracer,
 )
 from stemmap.core.tracing.track import Track
 from stemmap.core.trees import crowns
@@ -155,7 +155,7 @@ def test_a_tape_does_not_go_round_what_hangs_on_the_stem(seed):
     return abs(finned_dbh_cm(seed, 0.95, 1.6) - 50) / 2
 
 
-@needs(tracer, "are_ridges", lambda traces: np.zeros(len(traces), bool))
+@needs(fitted_stems, "are_ridges", lambda traces: np.zeros(len(traces), bool))
 def test_a_prop_root_under_the_tape_is_only_a_candidate(seed):
     wood = Wood(8, seed=seed)
     wood.conifer(4, 4, 50, 24, per_m2=2500)
@@ -167,7 +167,7 @@ def test_a_prop_root_under_the_tape_is_only_a_candidate(seed):
     return unless(len(mapped) == 1 and "among the buttresses" in mapped.reasons_near(root, 0.1))
 
 
-@needs(tracer, "is_plain_foliage", false_stems.is_foliage_cone)
+@needs(fitted_stems, "is_plain_foliage", false_stems.is_foliage_cone)
 def test_a_cone_with_clear_bark_does_not_vanish(seed):
     wood = Wood(6, noise=0.024, seed=seed)
     wood.limb((3, 3, 1.5), (3, 3, 6), 44, 14)
@@ -289,14 +289,14 @@ def test_a_short_stem_with_no_hollow_is_not_good(seed):
     return unless("noise or leaves" in str(wood.mapped().at((3, 3))["note"]))
 
 
-@needs(tracer, "is_ring_of_stems", lambda _: False)
+@needs(fitted_stems, "is_ring_of_stems", lambda _: False)
 def test_a_track_through_a_ring_of_stems_is_not_a_giant(seed):
     wood = Wood(8, noise=0.007, seed=seed)
     for azimuth in np.radians([0, 70, 150, 220, 290]):
         wood.stem(
             4 + 2 * np.sin(azimuth), 4 + 2 * np.cos(azimuth), 24, 25, seen=(0, 10), per_m2=300
         )
-    track_seeds = tracer.track_seeds
+    track_seeds = fitted_stems.track_seeds
 
     def with_a_ring(*given):  # as chance gives, once in some dozens of real plots
         tracks = track_seeds(*given)
@@ -305,15 +305,15 @@ def test_a_track_through_a_ring_of_stems_is_not_a_giant(seed):
         return [Track(ring, 0.08 * ones, ones, 0j * ones), *tracks]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracer, "track_seeds", with_a_ring)
+        patch.setattr(fitted_stems, "track_seeds", with_a_ring)
         return unless([round(trace.dbh_cm) for trace in wood.tracing().traces] == [24] * 5)
 
 
-@needs(tracer, "is_faint_giant", lambda *_: False)
+@needs(fitted_stems, "is_faint_giant", lambda *_: False)
 def test_a_wide_circle_that_only_touches_a_stem_does_not_displace_it(seed):
     wood = Wood(8, seed=seed)
     wood.stem(4, 4, 9, 10, seen=(0, 4), arc_deg=170)
-    track_seeds = tracer.track_seeds
+    track_seeds = fitted_stems.track_seeds
 
     def with_a_giant(*given):  # as chance gives, in one single scan of three
         tracks = track_seeds(*given)
@@ -322,7 +322,7 @@ def test_a_wide_circle_that_only_touches_a_stem_does_not_displace_it(seed):
         return [Track(giant, 0.02 * ones, 0.9 * ones, 0.85 * ones + 0j), *tracks]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracer, "track_seeds", with_a_giant)
+        patch.setattr(fitted_stems, "track_seeds", with_a_giant)
         return unless([round(trace.dbh_cm) for trace in wood.tracing().traces] == [9])
 
 

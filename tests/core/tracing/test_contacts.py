@@ -1,9 +1,12 @@
 """Limbs, stilt roots and climbers, which are told by where they meet a trunk."""
 
 import numpy as np
+import pytest
 
 from heuristics import needs, unless
-from stemmap.core.tracing import contacts, crooked_stems
+from stemmap.core import pipeline
+from stemmap.core.model.stems import Stems
+from stemmap.core.tracing import contacts, crooked_stems, fitted_stems, tracer
 from woods import Wood, butt_swell
 
 
@@ -61,7 +64,10 @@ def on_stilts(seed, noise=0.002):
 
 @needs(contacts, "_is_root_of", lambda *_: False)
 def test_a_trunk_on_stilt_roots_is_the_tree(seed):
-    return one_tree(on_stilts(seed, 0.012), 40)
+    wood = on_stilts(seed, 0.012)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracer, "_in_crowns", lambda *_: [])  # in a stand, no crown vouches for it
+        return one_tree(wood, 40)
 
 
 @needs(crooked_stems, "_widens", lambda _: False)
@@ -107,3 +113,16 @@ def test_a_stout_ridge_that_is_seen_from_one_side_is_no_second_tree(seed):
     wood.keep(lambda x, y, z: (x > 3.98) | (z < 0.02))
     mapped = wood.mapped()
     return unless(len(mapped) == 1 and "buttresses" in mapped.reasons_near((4, 4.3)))
+
+
+@needs(fitted_stems, "are_props", lambda tracks, *_: np.zeros(len(tracks), bool))
+def test_a_prop_root_is_a_candidate(seed):
+    mapped = joining_a_trunk(seed, 0.35, 12, 4.5).mapped()
+    return unless(len(mapped) == 1 and "prop root" in mapped.reasons_near((4, 4.35)))
+
+
+def test_a_user_who_knows_it_for_a_stem_gets_it_measured():
+    mapped = joining_a_trunk(0, 0.35, 12, 4.5).mapped()
+    xyz = mapped.frame.to_local(np.array([[4, 4, 1.3], [4, 4.35, 1.3]]))
+    stems = mapped.again(pipeline.dbh_step, Stems(np.array([1, 2]), xyz)).stems
+    assert stems.column("dbh_cm") == pytest.approx([40, 12], abs=1)

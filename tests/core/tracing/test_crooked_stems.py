@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heuristics import needs, unless
-from stemmap.core.tracing import crooked_stems, tracer
+from stemmap.core.tracing import crooked_stems, fitted_stems, tracer
 from woods import Wood, diameter_at
 
 
@@ -63,5 +63,5 @@ def test_a_straight_stem_that_a_check_has_dropped_does_not_come_back(seed):
     wood = Wood(seed=seed)
     wood.stem(4, 4, 30)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracer, "wood_share", lambda *_: 0)
+        patch.setattr(fitted_stems, "wood_share", lambda *_: 0)
         return unless(not wood.tracing().traces)

@@ -10,7 +10,7 @@ from stemmap.core.methods import model_ground
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.stages.detect import candidates
-from stemmap.core.tracing import cores, tracer
+from stemmap.core.tracing import cores, fitted_stems, tracer
 from stemmap.core.tracing.result import TracingSettings
 from stemmap.core.tracing.slabs import Axes
 from stemmap.core.tracing.stem_model import fit_stems
@@ -18,7 +18,7 @@ from stemmap.core.tracing.track import Track
 from woods import Wood
 
 
-@needs(tracer, "core_guess", lambda *_: None)
+@needs(fitted_stems, "core_guess", lambda *_: None)
 def test_a_thin_stem_is_not_widened_by_the_ghost_of_a_second_pass(seed):
     wood = Wood(6, noise=0.012, seed=seed)
     wood.conifer(1.5, 1.5, 30, 20, per_m2=9000)

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 from heuristics import needs, unless
-from stemmap.core.tracing import blurred_wall, ripples, taped_girth, tracer
+from stemmap.core.tracing import blurred_wall, fitted_stems, ripples, taped_girth
 from stemmap.core.tracing.slabs import Axes
 from stemmap.core.tracing.track import Track
 from woods import Wood, butt_swell, diameter_at
@@ -52,7 +52,7 @@ def test_a_dense_bush_against_the_bark_is_no_buttress(seed):
     )
 
 
-@needs(tracer, "bole_carried_down", lambda *_: None)
+@needs(fitted_stems, "bole_carried_down", lambda *_: None)
 def test_a_track_that_runs_down_one_ridge_is_no_measure_of_the_trunk(seed):
     wood = Wood(6, noise=0.004, seed=seed)
     wood.stem(3, 3, 36, 18, per_m2=1500)
@@ -64,7 +64,7 @@ def test_a_track_that_runs_down_one_ridge_is_no_measure_of_the_trunk(seed):
     axes = Axes(xy, z_m, 0 * xy, np.where(ridge, 0.09, diameter_at(z_m, 36, 18) / 200))
     astray = Track(axes, np.full(len(z_m), 0.005), np.full(len(z_m), 0.8), 0 * xy)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracer, "track_seeds", lambda *_: [astray])
+        patch.setattr(fitted_stems, "track_seeds", lambda *_: [astray])
         return unless(wood.tracing().traces[0].dbh_cm > 34)
 
 
@@ -83,13 +83,13 @@ def fluted_to_the_top(seed, dbh_cm, count, depth, noise_m, per_m2=2500):
     return mapped.at((4.5, 4.5), 1)["dbh_cm"] * np.pi / ConvexHull(outline.T).area - 1, mapped
 
 
-@needs(tracer, "over_ripples", lambda _, traces, __: traces)
+@needs(fitted_stems, "over_ripples", lambda _, traces, __: traces)
 def test_a_tape_rides_over_shallow_flutes(seed):
     error, mapped = fluted_to_the_top(seed, 63, 13, 0.08, 0.003)
     return abs(error) / 0.025 + unless("tape" in str(mapped.at((4.5, 4.5))["note"]))
 
 
-@needs(tracer, "without_lobes", lambda _, traces, __: traces)
+@needs(fitted_stems, "without_lobes", lambda _, traces, __: traces)
 def test_the_lobes_of_a_deeply_fluted_trunk_are_one_tree(seed):
     error, mapped = fluted_to_the_top(seed, 110, 7, 0.18, 0.008, 500)
     height_m = mapped.at((4.5, 4.5), 1)["height_m"]

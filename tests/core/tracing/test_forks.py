@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from heuristics import needs
-from stemmap.core.tracing import forks, tracer
+from stemmap.core.tracing import fitted_stems, forks
 from woods import Wood, butt_swell
 
 FORK_M = 11.0  # above the seeds
@@ -28,7 +28,7 @@ def section_at(wood, height_m):
     return abs(trace.axes.xy[level] - trace.axes.xy[0]), trace.diameter_cm[level]
 
 
-@needs(tracer, "with_main_branch", lambda trace, _: trace)
+@needs(fitted_stems, "with_main_branch", lambda trace, _: trace)
 def test_the_stem_goes_on_along_the_thicker_branch(seed):
     aside_m, diameter_cm = section_at(forked(seed, 22), FORK_M + 2.3)
     return max(abs(aside_m - 2.3 * 3 / 5) / 0.1, abs(diameter_cm - 20) / 1)
@@ -54,7 +54,7 @@ def test_a_neighbour_that_crosses_the_fork_is_no_branch(seed):
 def fits():
     """Along the shoot, and along the thicker branch."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracer, "with_main_branch", lambda trace, _: trace)
+        patch.setattr(fitted_stems, "with_main_branch", lambda trace, _: trace)
         (shoot,) = forked(0, 22).tracing().traces
     return shoot, forked(0, 22).tracing().traces[0]
 

@@ -5,7 +5,7 @@ import pytest
 
 from heuristics import needs, unless
 from stemmap.core.stages.diameter import doubts, sleeves
-from stemmap.core.tracing import ivy, tracer
+from stemmap.core.tracing import fitted_stems, ivy
 from woods import Wood, butt_swell, diameter_at
 
 
@@ -38,7 +38,7 @@ def in_leaves(seed, noise_m, depth_m=0.07):
     return wood.mapped().at((4, 4))
 
 
-@needs(tracer, "through_ivy", lambda _, trace: trace)
+@needs(fitted_stems, "through_ivy", lambda _, trace: trace)
 def test_ivy_that_thins_out_is_seen_through(seed):
     return abs(in_leaves(seed, 0.008)["dbh_cm"] - 30) / 2
 
@@ -158,7 +158,7 @@ def test_ivy_is_seen_through_where_the_bare_stem_has_few_points(seed):
     return abs(wrapped_up_to(seed, 6, 45)["dbh_cm"] - 26) / 5
 
 
-@needs(tracer, "with_deep_shell", lambda _, trace: trace)
+@needs(fitted_stems, "with_deep_shell", lambda _, trace: trace)
 def test_ivy_that_runs_up_into_the_crown_makes_a_tree_poor(seed):
     tree = wrapped_up_to(seed, 15, 100)
     return unless(tree["quality"] == "poor" and "ivy" in tree["note"])

@@ -10,7 +10,7 @@ from stemmap.core.model.grid import Grid
 from stemmap.core.stages.detect import auto as detect
 from stemmap.core.stages.detect import saplings
 from stemmap.core.stages.diameter import doubts
-from stemmap.core.tracing import duplicates, flaws, leaps, stem_model, tracer
+from stemmap.core.tracing import duplicates, fitted_stems, flaws, leaps, stem_model
 from stemmap.core.tracing.slabs import Axes
 from stemmap.core.tracing.track import Track
 from woods import Wood, butt_swell
@@ -66,7 +66,7 @@ def test_a_mapped_stem_that_is_too_slender_is_doubted(seed):
     return unless("too thin for its" in (strip_of_a_tall_stem(seed, 6).at((4, 4))["note"] or ""))
 
 
-@needs(tracer, "is_too_slender", lambda _: False)
+@needs(fitted_stems, "is_too_slender", lambda _: False)
 def test_a_thin_circle_on_a_few_scan_lines_yields_to_the_whole_stem(seed):
     wood = Wood(6, noise=0.0005, seed=seed)
     for across_m in np.arange(-0.036, 0.04, 0.024):  # with range noise along each
@@ -76,7 +76,7 @@ def test_a_thin_circle_on_a_few_scan_lines_yields_to_the_whole_stem(seed):
     # As chance gives, once in a hundred such stems.
     thin = replace(upright_track(4.05, 0.013, 0.8), scatter_m=np.full(12, 0.0022))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracer, "track_seeds", lambda *_: [thin])
+        patch.setattr(fitted_stems, "track_seeds", lambda *_: [thin])
         return abs(wood.tracing().traces[0].dbh_cm - 11) / 2
 
 

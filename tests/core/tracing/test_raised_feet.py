@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heuristics import needs
-from stemmap.core.tracing import raised_feet, tracer
+from stemmap.core.tracing import fitted_stems, raised_feet
 from woods import Wood, butt_swell
 
 
@@ -22,7 +22,7 @@ def above_terrain(wood):
     return abs(mapped.stems.column("z_ground") - mapped.terrain.at(mapped.stems.xyz)).max() / 0.05
 
 
-@needs(tracer, "raised_feet_m", lambda cloud, terrain, traces: np.zeros(len(traces)))
+@needs(fitted_stems, "raised_feet_m", lambda cloud, terrain, traces: np.zeros(len(traces)))
 def test_heights_start_on_the_hummock(seed):
     wood = on_ground(seed, lambda x, y: np.exp(-(np.hypot(x - 4, y - 4) ** 3)))
     tree = wood.mapped().at((4, 4))

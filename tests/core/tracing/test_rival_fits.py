@@ -7,7 +7,7 @@ import pytest
 
 from heuristics import needs, unless
 from stemmap.core.model.grid import Grid
-from stemmap.core.tracing import duplicates, false_stems, feet, trace, tracer
+from stemmap.core.tracing import duplicates, false_stems, feet, fitted_stems, trace
 from stemmap.core.tracing.slabs import Axes
 from stemmap.core.tracing.track import Track
 from woods import Wood
@@ -92,12 +92,11 @@ def on_the_foot_of(foot_radius_m, foot_x, astray_m, seed):
 
 @needs(feet, "PLAINER", np.inf)
 def test_a_track_that_wins_by_its_length_takes_the_plainer_foot_of_a_rival(seed):
-    wood, tracks = on_the_foot_of(0.08, 0, 0.12, seed)
+    wood, tracks = on_the_foot_of(0.08, 0, 0.096, seed)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracer, "track_seeds", lambda *_: tracks)
-        patch.setattr(tracer, "on_their_trunks", lambda *_: [])  # its search may fail in a crown
+        patch.setattr(fitted_stems, "track_seeds", lambda *_: tracks)
         (stem,) = wood.tracing().traces
-    return max(abs(stem.dbh_cm - 16) / 0.7, abs(stem.height_m[-1] - 9))
+    return max(abs(stem.dbh_cm - 16) / 0.5, abs(stem.height_m[-1] - 9))
 
 
 @needs(feet, "BOLE_RATIO", np.inf)

@@ -7,7 +7,7 @@ import pytest
 
 from heuristics import needs, unless
 from stemmap.core.model.grid import Grid
-from stemmap.core.tracing import feet, flaws, tracer
+from stemmap.core.tracing import feet, fitted_stems, flaws
 from woods import Wood, butt_swell
 
 LEVEL = Grid(np.zeros((40, 40)), 0.2)
@@ -23,7 +23,7 @@ def low_fork(seed, per_m2):
     return abs(trace.dbh_cm - 50) / 2.5
 
 
-@needs(tracer, "with_plainer_foot", lambda trace, _: trace, seed=1)
+@needs(fitted_stems, "with_plainer_foot", lambda trace, _: trace, seed=1)
 def test_a_trunk_does_not_taper_into_its_branch_below_the_fork(seed):
     return max(low_fork(seed, 600), low_fork(seed, 1500))
 

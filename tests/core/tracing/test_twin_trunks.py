@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heuristics import needs, unless
-from stemmap.core.tracing import tracer, twin_trunks
+from stemmap.core.tracing import fitted_stems, twin_trunks
 from woods import Wood, butt_swell
 
 
@@ -36,7 +36,7 @@ def test_the_tape_goes_round_both_and_the_totals_use_it(apart_m, second_cm, nois
     assert tree["quality"] != "good"
 
 
-@needs(tracer, "with_twin_trunks", lambda cloud, traces, *_: traces)
+@needs(fitted_stems, "with_twin_trunks", lambda cloud, traces, *_: traces)
 def test_twins_are_told_from_one_side(seed):
     wood = twins(seed, 0.21)
     wood.keep(lambda x, y, z: (y < 4) | (z < 0.02) | (z > 8))
