@@ -18,6 +18,7 @@ AROUND_M, LOW_M = 1.2, 0.8  # [design] about a foot and above it, where little e
 MOST_FILLED = 0.3  # [physics] of those columns: a stem 2 m thick fills so many, and a crown more
 HANGING_M = 0.5  # [physics] no hollow round a stem is deeper
 CROWN_M2 = 100.0  # [physics] a wider crown has no underside that passes for ground
+WIDEST_M2 = 1000.0  # [physics] the square round the widest crowns
 RIM_SHARE = 0.35  # [real] of the columns of a foot: so many reach under its middle
 MET_M, MET_SHARE = 0.15, 0.8  # [design] a terrain so near to so many of the feet runs through them
 FEWEST_FEET = 3  # [physics] that give a slope
@@ -39,7 +40,7 @@ def stem_feet(cloud: Cloud, lows: Points) -> Points:
         # The very lowest point is on a root, or on the downhill side.
         feet[at, 2] += np.quantile(rise_m[rise_m < HANGING_M], RIM_SHARE, method="lower")
     feet = feet[is_free]
-    return feet[under_cones(feet, feet, cloud.extent_m)]
+    return feet[under_cones(feet, lows, cloud.extent_m)]
 
 
 def _are_under_wood(cloud: Cloud, lows: Points) -> Mask:
@@ -58,9 +59,10 @@ def hang_under(feet: Points, terrain: Grid, columns: int) -> bool:
 
 
 def through_feet(feet: Points, terrain: Grid) -> Grid:
-    """The terrain if it runs through enough of them, or else one that is level at each."""
+    """One that is level at each, unless the terrain meets them or they are too few for the scan."""
     is_met = np.abs(terrain.at(feet) - feet[:, 2]) < MET_M
-    if not len(feet) or is_met.sum() >= max(FEWEST_FEET, MET_SHARE * len(feet)):
+    is_few = len(feet) * WIDEST_M2 < terrain.values.size * terrain.cell_m**2
+    if is_few or is_met.sum() >= max(FEWEST_FEET, MET_SHARE * len(feet)):
         return terrain
     ranks = range(1, min(NEAREST, len(feet)) + 1)
     apart_m, nearest = cKDTree(feet[:, :2]).query(terrain.centres(), ranks)

@@ -4,6 +4,8 @@ import numpy as np
 
 from heuristics import needs, unless
 from stemmap.core.methods import model_ground
+from stemmap.core.model.grid import Grid
+from stemmap.core.model.ground_cover import GroundCover
 from stemmap.core.options import Settings
 from stemmap.core.progress import Progress
 from stemmap.core.stages.ground import auto, stem_feet
@@ -52,3 +54,18 @@ def test_one_column_of_false_echoes_does_not_sink_a_plot_under_herbs(seed):
     wood.add(x, y, z)
     wood.limb((7, 7, -1.5), (7, 7, 0), 15)
     return unless(np.abs(ground_at(wood, (3, 3), (11, 10))).max() < 0.05)
+
+
+@needs(GroundCover, "is_layer", False)
+def test_nor_a_small_one_whose_ground_is_plain(seed):
+    wood = Wood(6, seed=seed)
+    wood.limb((3, 3, -1.5), (3, 3, 0), 15)
+    return unless(np.abs(ground_at(wood, (1, 1), (5, 4))).max() < 0.05)
+
+
+@needs(stem_feet, "WIDEST_M2", np.inf)
+def test_one_free_foot_does_not_level_a_wide_hillside(_):
+    level = Grid.covering(np.array([50, 50]), 0.2)
+    hillside = level.with_values(0.3 * level.centres()[:, 0].reshape(level.values.shape))
+    terrain = stem_feet.through_feet(np.array([[10, 10, 3.0]]), hillside)
+    return abs(terrain.at(np.array([[40.0, 40]]))[0] - 12) / 0.1
